@@ -1,0 +1,1 @@
+"""The IR and the analyses. Pure: no files, no printing. Internal; the public API is `pipdsl`."""

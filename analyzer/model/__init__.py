@@ -1,0 +1,1 @@
+"""What every stage shares: the IR, time, diagnostics, kernel rules and schedules."""

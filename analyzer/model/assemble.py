@@ -1,0 +1,78 @@
+"""The last step of every front end: order the tasks, number the sections, and settle the unit."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import count
+
+from analyzer.model.ir import Body, Choice, Repeat, Resource, Section, Step, System, Task, Wait, walk
+from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, simplest
+
+
+def assemble(draft: System) -> System:
+    """Finish a draft whose task names are distinct.
+
+    A resource that the draft uses but does not list is an inheriting mutex. If times have a unit, they are restated in
+    the largest one that makes them all whole, so equal systems come out equal however they were written.
+    """
+    unit = _whole_unit(draft)
+    factor: Time = 1
+    if unit is not None and draft.unit is not None:
+        factor = simplest(Fraction(NANOSECONDS_PER_UNIT[draft.unit], NANOSECONDS_PER_UNIT[unit]))
+
+    def convert(time: Time | None) -> Time | None:
+        return None if time is None else simplest(time * factor)
+
+    by_urgency = sorted(draft.tasks, key=lambda task: (task.priority is None, -(task.priority or 0)))
+    tasks = tuple(_finish_task(task, convert) for task in by_urgency)
+    resources = dict(draft.resources)
+    for task in tasks:
+        for section in task.sections:
+            if section.resource not in resources:
+                resources[section.resource] = Resource(section.resource, span=section.span)
+    context_switch = convert(draft.context_switch) or 0
+    return replace(draft, tasks=tasks, resources=resources, unit=unit, context_switch=context_switch)
+
+
+def _whole_unit(draft: System) -> str | None:
+    if draft.unit is None:
+        return None
+    nanoseconds = {time * NANOSECONDS_PER_UNIT[draft.unit] for time in _times(draft) if time}
+    if not nanoseconds:
+        return None
+    return next((unit for unit, size in NANOSECONDS_PER_UNIT.items() if not any(t % size for t in nanoseconds)), "ns")
+
+
+def _times(system: System) -> Iterator[Time | None]:
+    yield system.context_switch
+    for task in system.tasks:
+        yield from (task.period, task.wcet, task.deadline, task.jitter)
+        yield from (step.duration for step in walk(task.body) if isinstance(step, (Section, Wait)))
+
+
+def _finish_task(task: Task, convert: Callable[[Time | None], Time | None]) -> Task:
+    numbers = count(1)
+
+    def finish_body(body: Body) -> Body:
+        return tuple([finish_step(step) for step in body])
+
+    def finish_step(step: Step) -> Step:
+        if isinstance(step, Section):
+            number = next(numbers)
+            return replace(step, number=number, duration=convert(step.duration), body=finish_body(step.body))
+        if isinstance(step, Choice):
+            return replace(step, alternatives=tuple([finish_body(body) for body in step.alternatives]))
+        if isinstance(step, Repeat):
+            return replace(step, body=finish_body(step.body))
+        if isinstance(step, Wait):
+            return replace(step, duration=convert(step.duration))
+        return step
+
+    return replace(
+        task,
+        body=finish_body(task.body),
+        period=convert(task.period),
+        wcet=convert(task.wcet),
+        deadline=convert(task.deadline),
+        jitter=convert(task.jitter) or 0,
+    )

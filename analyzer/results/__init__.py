@@ -1,0 +1,1 @@
+"""What the analyses return and the reports read: data only."""

@@ -1,0 +1,55 @@
+"""The result of one run."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from analyzer.model.diagnostics import Diagnostic
+from analyzer.model.ir import System, Task
+from analyzer.model.kernels import Kernel
+from analyzer.results.blocking import Blocking
+from analyzer.results.classic import ClassicBounds, SearchNode
+from analyzer.results.locks import LockOrder
+from analyzer.results.timing import Design, Response
+
+
+class Method(StrEnum):
+    EXACT = "exact"
+    PAPER = "paper"
+    BOUND = "bound"
+
+
+class TaskResult(NamedTuple):
+    task: Task
+    blocking: Blocking | None = None
+    """None after a check alone."""
+    classic: ClassicBounds | None = None
+    """None where a duration or a priority is missing."""
+    response: Response | None = None
+    """None for a task with neither period nor deadline."""
+    search_tree: tuple[SearchNode, ...] = ()
+    """Under the paper's method."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    system: System
+    kernel: Kernel
+    method: Method | None
+    """None after a check alone."""
+    lock_order: LockOrder
+    tasks: tuple[TaskResult, ...]
+    """Most urgent first, without the OUTSIDE ones."""
+    diagnostics: tuple[Diagnostic, ...]
+    """Of the front end and all analyses, once each, in source order."""
+    design: Design = field(default_factory=Design)
+    time_limit: float | None = None
+
+    @property
+    def is_safe(self) -> bool:
+        """No fault was found, every task has a blocking time, and every deadline is shown to hold."""
+        return not any(diagnostic.is_fault for diagnostic in self.diagnostics) and all(
+            (result.blocking is None or result.blocking.value is not None)
+            and (result.response is None or result.response.schedulable)
+            for result in self.tasks
+        )
