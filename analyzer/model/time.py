@@ -29,6 +29,6 @@ def format_time(time: Time, unit: str | None) -> str:
     """The time with the largest unit that leaves it at 1 or more: 1500 in `us` gives `1.5ms`."""
     if unit is None or time == 0:
         return format_number(time) + (unit or "")
-    nanoseconds = time * NANOSECONDS_PER_UNIT[unit]
+    nanoseconds = Fraction(time * NANOSECONDS_PER_UNIT[unit])
     shown = next((name for name, size in NANOSECONDS_PER_UNIT.items() if abs(nanoseconds) >= size), "ns")
     return format_number(Fraction(nanoseconds, NANOSECONDS_PER_UNIT[shown])) + shown
