@@ -1,0 +1,163 @@
+"""What reading takes and what it hands on. `reader.read_program` makes a `Program`.
+
+The trees are plain pycparser trees. Code that needs a missing header is put into standard C first:
+
+- An unknown type is an `IdentifierType` of its name; `typeof(x)` is the type `typeof`. Attributes and `asm` are gone.
+- `FOR_EACH(list, n) { ... }` is `while (FOR_EACH(list, n)) { ... }`.
+- A statement given to an unknown macro is a statement expression: `CHECK(p, ({ if (UNKNOWN()) { return -1; } }))`.
+- Any other argument that is no expression is `UNKNOWN()`, and a braced list is a `CompoundLiteral`.
+- `static STACK(s, 256);` in a function is the call `STACK(s, 256);`.
+- `case 1 ... 3:` is `case UNKNOWN():`, and `a ?: b` is `a ? UNKNOWN() : b`.
+
+What comes from a macro's body has the place of the macro's use; what comes from its arguments keeps its own.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from pycparser import c_ast
+
+from analyzer.model.diagnostics import Diagnostic, Source, Span
+
+UNKNOWN = "__pip_unknown"
+"""A function that does nothing and may return anything."""
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What the API tables tell the reader."""
+
+    watched: frozenset[str] = frozenset()
+    """Lock and create calls. Each use in the text becomes an `Occurrence`."""
+    opaque: frozenset[str] = frozenset()
+    """Never expanded, even if a vendor header defines them as macros. Watched names are opaque too."""
+    macros: Mapping[str, str] = field(default_factory=dict)
+    """Definitions that hold unless the sources give their own: `{"THD_FUNCTION(f, a)": "void f(void *a)"}`."""
+    settings: frozenset[str] = frozenset()
+    """Configuration macros whose values are wanted."""
+
+
+class Function(NamedTuple):
+    name: str
+    """For one that an unknown macro heads, the macro's first argument, or else the whole head: `TEST(suite, x)`."""
+    node: c_ast.FuncDef
+    static: bool
+    span: Span
+    """The whole definition."""
+
+
+class MacroCall(NamedTuple):
+    """A file-scope use of a macro that was not expanded, such as `K_THREAD_DEFINE(...)`."""
+
+    name: str
+    node: c_ast.FuncCall
+    static: bool
+
+
+class Unparsed(NamedTuple):
+    """A function or declaration that could not be parsed."""
+
+    name: str | None
+    """What it seems to define."""
+    is_function: bool
+    static: bool
+    mentions: frozenset[str]
+    """Every identifier in it, after macro expansion."""
+    reason: str
+    span: Span
+    """Where the parser stopped."""
+
+
+@dataclass(frozen=True, eq=False)
+class ParsedFile:
+    """One file's own contents. Units in which a header reads the same share one object, so index it once."""
+
+    path: str
+    functions: tuple[Function, ...]
+    declarations: tuple[c_ast.Decl | c_ast.Typedef, ...]
+    macro_calls: tuple[MacroCall, ...]
+    unparsed: tuple[Unparsed, ...]
+
+
+class Unit(NamedTuple):
+    """A translation unit."""
+
+    path: str
+    files: tuple[ParsedFile, ...]
+    """The headers in the order in which they end, then the file itself."""
+    settings: Mapping[str, int]
+    """Those of `Vocabulary.settings` that are defined as whole numbers at its end."""
+
+
+class Skipped(NamedTuple):
+    """Text under a false `#if` that no unit compiles."""
+
+    condition: str
+    """The directive, as written."""
+    options: tuple[str, ...]
+    """The `-D` options that enable it; empty if none can (`#if 0`, or the sources define the macro themselves)."""
+    mentions: frozenset[str]
+    """Its identifiers, with those in the bodies of the macros it uses."""
+    span: Span
+
+
+class Fate(StrEnum):
+    PARSED = "parsed"
+    """It is an `ID` node with this span."""
+    UNPARSED = "unparsed"
+    SKIPPED = "skipped"
+    DISCARDED = "discarded"
+    """In an argument that its macro drops, as a disabled `assert` does."""
+    UNUSED_MACRO = "unused-macro"
+    """In a macro that is never used. A macro that is used has an occurrence at each use instead."""
+
+
+class Occurrence(NamedTuple):
+    """A use of a watched name. Its declaration or definition is no use."""
+
+    name: str
+    span: Span
+    fate: Fate
+    function: str | None = None
+    cause: Unparsed | Skipped | None = None
+
+
+class Comment(NamedTuple):
+    """A comment that seems to hold an annotation."""
+
+    text: str
+    """With its delimiters. A run of `//` lines is one comment."""
+    span: Span
+    subject: Span | None
+    """The code it stands on, or else just above: to the end of that statement, or to its opening brace."""
+    compiled: bool
+    """False under a false `#if`."""
+
+
+@dataclass(frozen=True)
+class Program:
+    units: tuple[Unit, ...]
+    occurrences: tuple[Occurrence, ...]
+    """In source order."""
+    skipped: tuple[Skipped, ...]
+    comments: tuple[Comment, ...]
+    headers: tuple[str, ...]
+    """The names in the `#include` lines that are compiled, as written, found or not."""
+    sources: tuple[Source, ...]
+    diagnostics: tuple[Diagnostic, ...]
+    """About the text itself (`#error`, a doubtful header). Occurrences and unparsed code are left to the caller."""
+
+    @property
+    def files(self) -> list[ParsedFile]:
+        """Each parsed file once."""
+        return list(dict.fromkeys(file for unit in self.units for file in unit.files))
+
+
+def span_of(node: c_ast.Node) -> Span:
+    """Where a node starts."""
+    coord = node.coord
+    if coord is None:
+        return Span("<unknown>")
+    return Span(coord.file, coord.line, coord.column or 0)
