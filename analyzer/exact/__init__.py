@@ -1,0 +1,1 @@
+"""Exact blocking on the textbook kernel. docs/method.md has the argument."""

@@ -1,0 +1,79 @@
+"""The analyses in their order: lock order and hazards, blocking, response times, advice.
+
+Each stage is imported where it is used, so that a check does not pay for the numerical libraries.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from analyzer.codes import PAPER_METHOD
+from analyzer.findings import collect
+from analyzer.locks.hazards import hazards
+from analyzer.locks.order import lock_order
+from analyzer.model.budget import Budget
+from analyzer.model.diagnostics import Diagnostic
+from analyzer.model.ir import System, TaskKind
+from analyzer.model.kernels import TEXTBOOK, Kernel
+from analyzer.results.analysis import Analysis, Method, TaskResult
+from analyzer.results.blocking import Blocking
+from analyzer.results.classic import SearchNode
+from analyzer.results.locks import LockOrder
+
+_BLOCKING_SHARE = 0.9
+"""Of the time limit; the rest is kept for response times and advice."""
+
+
+def check(system: System, kernel: Kernel, budget: Budget) -> Analysis:
+    """Lock discipline and deadlock. Needs no durations."""
+    order = lock_order(system, kernel, budget)
+    found = [*system.diagnostics, *order.diagnostics, *hazards(system, kernel)]
+    tasks = tuple(TaskResult(task) for task in system.tasks if task.kind is not TaskKind.OUTSIDE)
+    return Analysis(system, kernel, None, order, tasks, collect(found, system.waivers), time_limit=budget.seconds)
+
+
+def analyze(system: System, method: Method, kernel: Kernel, budget: Budget) -> Analysis:
+    """A check, then blocking and, where periods are given, response times."""
+    from analyzer.paper.bounds import classic_bounds
+    from analyzer.timing.design import design_help
+    from analyzer.timing.response import response_times
+
+    checked = check(system, kernel, budget)
+    order = checked.lock_order
+    blocking, trees, blocking_findings = _blocking(system, method, kernel, order, budget.share(_BLOCKING_SHARE))
+    responses, timing_findings = response_times(system, blocking, budget)
+
+    def reanalyze(changed: System) -> Sequence[Blocking]:
+        return _blocking(changed, method, kernel, order, budget)[0]
+
+    results = map(TaskResult, system.tasks, blocking, classic_bounds(system), responses, trees)
+    return replace(
+        checked,
+        method=method,
+        tasks=tuple(result for result in results if result.task.kind is not TaskKind.OUTSIDE),
+        diagnostics=collect([*checked.diagnostics, *blocking_findings, *timing_findings], system.waivers),
+        design=design_help(system, blocking, responses, reanalyze, budget),
+    )
+
+
+def _blocking(
+    system: System, method: Method, kernel: Kernel, order: LockOrder, budget: Budget
+) -> tuple[list[Blocking], list[tuple[SearchNode, ...]], list[Diagnostic]]:
+    from analyzer.blocking.solve import blocking_times
+
+    blocking, findings = blocking_times(system, kernel, order, budget, search=method is Method.EXACT)
+    trees: list[tuple[SearchNode, ...]] = [() for _ in blocking]
+    if method is Method.PAPER:
+        from analyzer.paper.search import paper_blocking
+
+        for index, (by_paper, tree) in enumerate(paper_blocking(system, budget)):
+            if blocking[index].value is not None and by_paper.value is not None:
+                blocking[index], trees[index] = by_paper, tree
+        findings = [*findings, _paper_warning(kernel)]
+    return blocking, trees, findings
+
+
+def _paper_warning(kernel: Kernel) -> Diagnostic:
+    message = "the paper's method can be too low with nested sections"
+    if kernel.variants != (TEXTBOOK,):
+        message += f", and it assumes the textbook kernel, which {kernel.title} is not"
+    return Diagnostic(PAPER_METHOD, message, remedy="use --method exact for a result to rely on")
