@@ -1,0 +1,152 @@
+"""Collect the statements of `.pip` files into one checked system."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from analyzer.model.assemble import assemble
+from analyzer.model.diagnostics import Diagnostic, InputError, Label, Source, Span
+from analyzer.model.ir import Protocol, Resource, System, Task
+from pipdsl.frontends.codes import LIMIT_EXCEEDED
+from pipdsl.frontends.notation import codes
+from pipdsl.frontends.notation.keys import RESOURCE_KEYS, SETTING_KEYS, TASK_KEYS
+from pipdsl.frontends.notation.markup import strip_markup
+from pipdsl.frontends.notation.meaning import check_meaning, unused_resources
+from pipdsl.frontends.notation.reader import Notes, StatementReader
+from pipdsl.frontends.notation.statements import Statement, split_statements
+from pipdsl.frontends.notation.syntax import parse_statement
+
+MAX_TASKS = 20_000
+MAX_BAD_STATEMENTS = 50
+
+
+def parse(sources: Sequence[Source]) -> System:
+    """The system that the files describe together. Raises `InputError` with all the errors that can be found."""
+    builder = _Builder()
+    for source, text in zip(sources, strip_markup([source.text for source in sources]), strict=True):
+        builder.add_file(source.path, text)
+    draft = builder.finish(sources)
+    if any(finding.is_fault for finding in draft.diagnostics):
+        raise InputError(draft.diagnostics, sources)
+    return assemble(draft)
+
+
+class _Builder:
+    def __init__(self) -> None:
+        self._notes = Notes()
+        self._tasks: dict[str, Task] = {}
+        self._resources: dict[str, Resource] = {}
+        self._settings: dict[str, Any] = {}
+        self._assumptions: list[str] = []
+        self._without_priority: list[Task] = []
+        self._bad_statements = 0
+
+    def add_file(self, path: str, text: str) -> None:
+        statements = split_statements(path, text, self._notes.findings)
+        if not statements:
+            self._report_no_tasks(path)
+        for statement in statements:
+            if limit := self._limit_reached():
+                self._notes.report(LIMIT_EXCEEDED, f"reading stops here, at the limit of {limit}", statement.span)
+                self._bad_statements += 1
+                return
+            try:
+                self._add_statement(statement)
+            except InputError as error:
+                self._notes.findings.extend(error.diagnostics)
+                self._bad_statements += 1
+
+    def finish(self, sources: Sequence[Source]) -> System:
+        findings = self._notes.findings
+        draft = System(
+            self._ranked_tasks(),
+            self._resources,
+            unit="ns" if self._notes.time_with_unit else None,
+            waivers=tuple(self._notes.waivers),
+            sources=tuple(sources),
+            assumptions=tuple(self._assumptions),
+            **self._settings,
+        )
+        if not draft.tasks and not any(finding.is_fault for finding in findings):
+            self._report_no_tasks(sources[0].path if sources else "<text>")
+        if self._notes.time_with_unit and self._notes.time_without_unit:
+            message = "mixed units: this time has no unit, but others have one"
+            remedy = "give units on all times or on none"
+            related = (Label(self._notes.time_with_unit, "this one has a unit"),)
+            findings.append(Diagnostic(codes.MIXED_UNITS, message, self._notes.time_without_unit, remedy, related))
+        else:
+            findings.extend(check_meaning(draft))
+        if not self._bad_statements:
+            findings.extend(unused_resources(draft))
+        return replace(draft, diagnostics=_in_source_order(findings, sources))
+
+    def _limit_reached(self) -> str | None:
+        if len(self._tasks) >= MAX_TASKS:
+            return f"{MAX_TASKS:,} tasks"
+        return f"{MAX_BAD_STATEMENTS} syntax errors" if self._bad_statements >= MAX_BAD_STATEMENTS else None
+
+    def _add_statement(self, statement: Statement) -> None:
+        tree = parse_statement(statement)
+        reader = StatementReader(statement, self._notes)
+        add = {"task": self._add_task, "resource": self._add_resource, "settings": self._add_settings}[tree.data]
+        add(reader, tree.children)
+
+    def _add_task(self, reader: StatementReader, parts: list[Any]) -> None:
+        name, *items = parts
+        values = reader.attributes(items, TASK_KEYS)
+        task = Task(reader.name(name), body=reader.body(items), span=reader.span(name), **{"priority": None, **values})
+        if first := self._tasks.get(task.name):
+            self._report_duplicate(f"the task {task.name}", task.span, first.span)
+            return
+        self._tasks[task.name] = task
+        if "priority" not in values:
+            self._without_priority.append(task)
+
+    def _add_resource(self, reader: StatementReader, parts: list[Any]) -> None:
+        name, *items = parts
+        values = reader.attributes(items, RESOURCE_KEYS)
+        reader.body(items)
+        if "ceiling" in values and values.setdefault("protocol", Protocol.CEILING) not in (Protocol.CEILING, None):
+            self._notes.report(codes.BAD_VALUE, "only protocol=ceiling has a ceiling", reader.span(name))
+        resource = Resource(reader.name(name), span=reader.span(name), **values)
+        if first := self._resources.get(resource.name):
+            self._report_duplicate(f"the resource {resource.name}", resource.span, first.span)
+        self._resources.setdefault(resource.name, resource)
+
+    def _add_settings(self, reader: StatementReader, parts: list[Any]) -> None:
+        for attribute in parts:
+            for key, value in reader.attributes([attribute], SETTING_KEYS).items():
+                if key == "assume":
+                    self._assumptions.append(value)
+                elif self._settings.setdefault(key, value) != value:
+                    span = reader.span(attribute.children[0])
+                    self._notes.report(codes.DUPLICATE, f"'{key}' was set to another value before", span, "keep one")
+
+    def _ranked_tasks(self) -> tuple[Task, ...]:
+        """Where no task gives a priority, n tasks get n down to 1."""
+        tasks = tuple(self._tasks.values())
+        if len(self._without_priority) == len(tasks):
+            return tuple([replace(task, priority=len(tasks) - index) for index, task in enumerate(tasks)])
+        for task in self._without_priority:
+            message = f"{task.name} has no priority, but other tasks have one"
+            remedy = "give every task a priority ('priority=?' if it is not known), or none"
+            self._notes.report(codes.MISSING_PRIORITY, message, task.span, remedy)
+        return tasks
+
+    def _report_duplicate(self, what: str, span: Span, first: Span) -> None:
+        message = f"duplicate name: {what} is defined twice"
+        related = (Label(first, "first defined here"),)
+        self._notes.findings.append(Diagnostic(codes.DUPLICATE, message, span, "rename or remove one", related))
+
+    def _report_no_tasks(self, path: str) -> None:
+        remedy = "write one task a line, most urgent first, such as: J1 [A:1]"
+        self._notes.report(codes.EMPTY_FILE, "the file holds no tasks", Span(path), remedy)
+
+
+def _in_source_order(findings: list[Diagnostic], sources: Sequence[Source]) -> tuple[Diagnostic, ...]:
+    file_order = {source.path: index for index, source in enumerate(sources)}
+
+    def position(finding: Diagnostic) -> tuple[int, ...]:
+        return (file_order.get(finding.span.file, 0), finding.span.line, finding.span.column) if finding.span else ()
+
+    return tuple(sorted(findings, key=position))

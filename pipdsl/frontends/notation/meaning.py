@@ -1,0 +1,88 @@
+"""Checks of meaning on a draft system, before it is assembled."""
+
+from collections.abc import Iterator
+
+from analyzer.model.diagnostics import Diagnostic, Label
+from analyzer.model.ir import Body, Choice, Repeat, Section, System, Task, TaskKind, Unmodelled, walk, walk_holding
+from analyzer.model.time import Time, format_time
+from pipdsl.frontends.notation import codes
+from pipdsl.frontends.quantities import suggest
+
+
+def check_meaning(draft: System) -> Iterator[Diagnostic]:
+    for task in draft.tasks:
+        yield from _overlong_sections(task, draft.unit)
+        yield from _self_nesting(task, draft)
+    yield from _misplaced_interrupts(draft)
+
+
+def longest_path(body: Body) -> Time:
+    """The most time that sections take on one path, with one pass through each repeat."""
+    total: Time = 0
+    for step in body:
+        if isinstance(step, Section):
+            total += longest_path(step.body) if step.duration is None else step.duration
+        elif isinstance(step, Choice):
+            total += max(map(longest_path, step.alternatives), default=0)
+        elif isinstance(step, Repeat):
+            total += longest_path(step.body)
+    return total
+
+
+def _overlong_sections(task: Task, unit: str | None) -> Iterator[Diagnostic]:
+    if task.wcet is not None and (total := longest_path(task.body)) > task.wcet:
+        message = (
+            f"the sections of {task.name} take {format_time(total, unit)}, "
+            f"longer than its wcet of {format_time(task.wcet, unit)}"
+        )
+        yield Diagnostic(codes.SECTION_TOO_LONG, message, task.span, "wcet includes the sections: raise it")
+    for section in task.sections:
+        if section.duration is not None and (inner := longest_path(section.body)) > section.duration:
+            message = (
+                f"the section on {section.resource} lasts {format_time(section.duration, unit)}, "
+                f"but the inner sections take longer: {format_time(inner, unit)}"
+            )
+            remedy = "a duration includes the sections inside it: raise it"
+            yield Diagnostic(codes.SECTION_TOO_LONG, message, section.span, remedy)
+
+
+def _self_nesting(task: Task, draft: System) -> Iterator[Diagnostic]:
+    for step, held in walk_holding(task.body):
+        if not isinstance(step, Section) or (
+            step.resource in draft.resources and draft.resources[step.resource].merged
+        ):
+            continue
+        if outer := next((section for section in held if section.resource == step.resource), None):
+            message = f"{step.resource} is locked inside itself"
+            remedy = "leave out the inner section: a recursive lock adds nothing to the outer one"
+            yield Diagnostic(codes.SELF_NESTING, message, step.span, remedy, (Label(outer.span, "already held here"),))
+
+
+def _misplaced_interrupts(draft: System) -> Iterator[Diagnostic]:
+    ranked = [(task.priority, task) for task in draft.tasks if task.priority is not None]
+    threads = [(priority, task.name) for priority, task in ranked if task.kind is not TaskKind.INTERRUPT]
+    if not threads:
+        return
+    top_priority, top_thread = max(threads)
+    for priority, task in ranked:
+        if task.kind is TaskKind.INTERRUPT and priority <= top_priority:
+            message = f"the interrupt handler {task.name} is not more urgent than the thread {top_thread}"
+            yield Diagnostic(codes.BAD_VALUE, message, task.span, "rank it above every thread")
+
+
+def used_resources(system: System) -> set[str]:
+    used: set[str] = set()
+    for task in system.tasks:
+        used.update(task.resources)
+        used.update(*(step.resources or () for step in walk(task.body) if isinstance(step, Unmodelled)))
+    return used
+
+
+def unused_resources(draft: System) -> Iterator[Diagnostic]:
+    """A declaration with a mistyped name would leave the real resource an inheriting mutex."""
+    used = used_resources(draft) if draft.resources else set()
+    unused = [resource for name, resource in draft.resources.items() if name not in used]
+    for index, resource in enumerate(unused):
+        meant = suggest(resource.name, sorted(used)) if index < 10 else None  # each suggestion reads all names
+        remedy = f"did you mean '{meant}'?" if meant else "remove the declaration, or correct its name"
+        yield Diagnostic(codes.UNUSED_RESOURCE, f"no task uses the resource {resource.name}", resource.span, remedy)

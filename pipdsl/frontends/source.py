@@ -1,0 +1,114 @@
+"""The one place that reads input files: bytes as people save them in, clean text out."""
+
+import codecs
+import os
+import re
+from hashlib import sha256
+
+from analyzer.model.diagnostics import Code, Diagnostic, InputError, Source, Span
+from pipdsl.frontends.codes import LIMIT_EXCEEDED, UNREADABLE_FILE
+
+MAX_FILE_BYTES = 32 * 2**20
+
+_BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_WESTERN = "cp1252"
+_DOUBLE_BYTE = ("gb2312", "cp932", "gb18030")  # the narrowest first
+# Western text has lone accents. A backslash after a high byte is the second half of a character, and must not
+# continue a C comment over the next line.
+_DOUBLE_BYTE_SIGN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\x81-\x9f\xa1-\xff]\\")
+
+_LINE_END = re.compile(r"\r\r\n|\r\n?")
+_UNUSUAL_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+
+
+def read_source(path: str | os.PathLike[str]) -> Source:
+    """Read and decode a file. Raises `InputError`."""
+    name = os.fspath(path)
+    try:
+        with open(name, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = "it is a folder" if os.path.isdir(name) else getattr(error, "strerror", None) or str(error)
+        raise _refusal(UNREADABLE_FILE, name, f"cannot read the file: {cause}", "check the path") from None
+    _check_size(data, name)
+    return Source(name, sha256(data).hexdigest(), _tidy(_decode(data, name), name))
+
+
+def source_from_text(text: str, name: str = "<text>") -> Source:
+    """A source for text that comes from no file. Raises `InputError`."""
+    data = text.encode(errors="replace")
+    _check_size(data, name)
+    return Source(name, sha256(data).hexdigest(), _tidy(data.decode(), name))
+
+
+def _check_size(data: bytes, name: str) -> None:
+    if len(data) > MAX_FILE_BYTES:
+        message = f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
+        raise _refusal(LIMIT_EXCEEDED, name, message, "split it, or check that it is the file you meant")
+
+
+def _decode(data: bytes, name: str) -> str:
+    encoding = _wide_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding is None:
+            return _decode_legacy(data.removeprefix(codecs.BOM_UTF8))
+        message = f"the file begins as {encoding.upper()} text, but is damaged or cut short"
+        raise _refusal(UNREADABLE_FILE, name, message, "save it again as UTF-8") from None
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, told by the byte-order mark or else by where the zero bytes of ASCII characters lie."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) <= 4 * min(even, odd) + len(data) // 16:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Files pass through many editors, so the lines that are valid UTF-8 are read as that."""
+    lines = data.splitlines(keepends=True)
+    legacy = [not _is_valid(line, "utf-8") for line in lines]
+    code_page = _guess_code_page(b"".join(line for line, is_legacy in zip(lines, legacy, strict=True) if is_legacy))
+    return "".join(
+        line.decode(code_page if is_legacy else "utf-8", errors="replace")
+        for line, is_legacy in zip(lines, legacy, strict=True)
+    )
+
+
+def _guess_code_page(data: bytes) -> str:
+    if not _DOUBLE_BYTE_SIGN.search(data):
+        return _WESTERN
+    return next((code_page for code_page in _DOUBLE_BYTE if _is_valid(data, code_page)), _WESTERN)
+
+
+def _is_valid(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _tidy(text: str, name: str) -> str:
+    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
+    if "\0" in text:
+        raise _refusal(UNREADABLE_FILE, name, "this is not a text file: it holds zero bytes", "save it as UTF-8 text")
+    if not text.isascii():
+        text = _UNUSUAL_SPACE.sub(" ", _INVISIBLE.sub("", text))
+    text = _LINE_END.sub("\n", text)
+    return text if text.endswith("\n") or not text else text + "\n"
+
+
+def _refusal(code: Code, name: str, message: str, remedy: str) -> InputError:
+    return InputError([Diagnostic(code, message, Span(name), remedy)])
