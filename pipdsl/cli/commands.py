@@ -1,0 +1,213 @@
+"""One function per command. Each imports only what it uses, to start quickly."""
+
+import os
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from analyzer.model.ir import System, TaskKind
+from analyzer.model.kernels import KERNELS
+from analyzer.results.analysis import Analysis
+from pipdsl import api
+from pipdsl.cli.console import as_lines, print_document, print_lines, progress_line, tell
+from pipdsl.cli.files import check_destination, write_file
+from pipdsl.cli.status import ExitStatus
+from pipdsl.codes import BAD_OPTION, refusal
+from pipdsl.frontends.inputs import Inputs
+from pipdsl.frontends.quantities import suggest
+from pipdsl.reports.json_result import to_dict
+from pipdsl.reports.json_values import dumps
+from pipdsl.reports.text.diagnostics import diagnostic_lines
+from pipdsl.reports.text.lines import Line, render
+from pipdsl.reports.wording import listed
+
+TIMING_FILE = Path("pipc-timing.toml")
+
+
+def check(options: Namespace) -> ExitStatus:
+    system = _load(options)
+    with progress_line() as progress:
+        result = api.check(system, time_limit=options.time_limit, progress=progress)
+    return _deliver_result(result.analysis, options)
+
+
+def analyze(options: Namespace) -> ExitStatus:
+    return _deliver_result(_analyze(_load(options), options), options)
+
+
+def explain(options: Namespace) -> ExitStatus:
+    from pipdsl.reports.explain import explain
+
+    analysis, task_name = _analyze_for_task(options)
+    _deliver_lines(as_lines(explain(analysis, task_name)), options.output)
+    if not analysis.is_safe:
+        _tell_verdict(analysis)
+    return ExitStatus.of(analysis.is_safe)
+
+
+def report(options: Namespace) -> ExitStatus:
+    from pipdsl.reports.document import render_html, render_latex
+
+    renderers = {".html": render_html, ".htm": render_html, ".tex": render_latex}
+    renderer = renderers.get(options.output.suffix.lower())
+    if renderer is None:
+        remedy = "end it in .html or .tex; pdflatex makes a PDF of the latter"
+        raise refusal(BAD_OPTION, f"the name {options.output} does not tell the report's format", remedy)
+    date = _report_date()
+    analysis = _analyze(_load(options), options)
+    _deliver_document(renderer(analysis, _options_in_force(analysis), date), options.output)
+    _tell_verdict(analysis)
+    return ExitStatus.of(analysis.is_safe)
+
+
+def verify(options: Namespace) -> ExitStatus:
+    from pipdsl.frontends.saved_result import load_document, read_result
+    from pipdsl.verify import verify
+
+    document = load_document(options.result)
+    inputs = [source.path for source in read_result(document).analysis.system.sources]
+    is_beside_result = any(os.path.exists(options.result.parent / path) for path in inputs)
+    folder = options.sources or (options.result.parent if is_beside_result else Path())
+    if options.output:
+        check_destination(options.output, [options.result, *(folder / path for path in inputs)])
+    verification = verify(document, folder)
+    if options.format == "json":
+        _deliver_document(dumps(verification.to_dict()), options.output)
+    else:
+        _deliver_lines(as_lines(verification.to_text()), options.output)
+    return ExitStatus.of(verification.passed)
+
+
+def init(options: Namespace) -> ExitStatus:
+    inputs = _inputs(options)
+    output = options.output or inputs.timing or TIMING_FILE
+    check_destination(output, [*inputs.paths, *inputs.apis])
+    earlier = output if os.path.isfile(output) else None if output == inputs.timing else inputs.timing
+    write_file(output, replace(inputs, timing=earlier).timing_template(options.kernel))
+    tell([(f"wrote {output}: fill it in, then add `--timing {output}` to `pipc analyze`",)])
+    return ExitStatus.OK
+
+
+def extract(options: Namespace) -> ExitStatus:
+    from pipdsl.backends.notation import to_notation
+
+    system = _load(options)
+    return _deliver_translation(to_notation(system), system, options.output)
+
+
+def emit(options: Namespace) -> ExitStatus:
+    from pipdsl.backends.skeleton import emit
+
+    system = _load(options)
+    return _deliver_translation(emit(system, options.target), system, options.output)
+
+
+def replay(options: Namespace) -> ExitStatus:
+    from pipdsl.backends.replay import describe, replay
+
+    measurement = replay(*_analyze_for_task(options))
+    print_lines(as_lines(describe(measurement)))
+    return ExitStatus.of(measurement.agrees)
+
+
+def kernels(options: Namespace) -> ExitStatus:
+    from pipdsl.reports.text.structure import kernel_table
+
+    print_lines(kernel_table(KERNELS.values()))
+    return ExitStatus.OK
+
+
+def _inputs(options: Namespace) -> Inputs:
+    return Inputs.of(
+        options.files,
+        include_dirs=options.include_dirs,
+        defines=options.defines,
+        timing=options.timing,
+        apis=options.api_files,
+    )
+
+
+def _load(options: Namespace) -> System:
+    inputs = _inputs(options)
+    system = inputs.load(options.kernel)
+    if getattr(options, "output", None):
+        check_destination(options.output, [*inputs.paths, *(source.path for source in system.sources)])
+    if inputs.timing is None and os.path.isfile(TIMING_FILE) and inputs.are_c():
+        tell([(f"note: {TIMING_FILE} is not used without `--timing {TIMING_FILE}`",)])
+    return system
+
+
+def _analyze(system: System, options: Namespace) -> Analysis:
+    with progress_line() as progress:
+        return api.analyze(system, options.method, time_limit=options.time_limit, progress=progress).analysis
+
+
+def _analyze_for_task(options: Namespace) -> tuple[Analysis, str]:
+    system = _load(options)
+    names = [task.name for task in system.tasks if task.kind is not TaskKind.OUTSIDE]
+    if options.task not in names:
+        by_entry = (task.name for task in system.tasks if task.entry == options.task and task.name in names)
+        nearest = next(by_entry, None) or suggest(options.task, names)
+        remedy = f"did you mean '{nearest}'?" if nearest else f"the tasks are {listed(names)}"
+        raise refusal(BAD_OPTION, f"there is no result for a task '{options.task}'", remedy)
+    return _analyze(system, options), options.task
+
+
+def _report_date() -> str | None:
+    from datetime import UTC, datetime
+
+    epoch = os.environ.get("SOURCE_DATE_EPOCH")
+    try:
+        return datetime.fromtimestamp(int(epoch), UTC).strftime("%Y-%m-%d %H:%M:%S UTC") if epoch else None
+    except (ValueError, OverflowError, OSError):
+        raise refusal(BAD_OPTION, f"SOURCE_DATE_EPOCH={epoch} is not a date", "give whole seconds since 1970") from None
+
+
+def _options_in_force(analysis: Analysis) -> dict[str, str]:
+    shown = {
+        "--method": str(analysis.method),
+        "--kernel": analysis.kernel.name,
+        "--time-limit": f"{analysis.time_limit:g}",
+    }
+    return shown | ({"reading C": " ".join(analysis.system.options)} if analysis.system.options else {})
+
+
+def _deliver_result(analysis: Analysis, options: Namespace) -> ExitStatus:
+    from pipdsl.reports.sarif import to_sarif
+    from pipdsl.reports.text.result import result_lines
+
+    if options.format == "text":
+        _deliver_lines(result_lines(analysis), options.output)
+    else:
+        document = to_dict(analysis) if options.format == "json" else to_sarif(analysis, Path.cwd())
+        _deliver_document(dumps(document), options.output)
+    if options.output:
+        _tell_verdict(analysis)
+    return ExitStatus.of(analysis.is_safe)
+
+
+def _deliver_translation(text: str, system: System, output: Path | None) -> ExitStatus:
+    tell(diagnostic_lines(system.diagnostics, system.sources))
+    _deliver_document(text, output)
+    return ExitStatus.OK
+
+
+def _deliver_lines(lines: Sequence[Line], output: Path | None) -> None:
+    if output is None:
+        print_lines(lines)
+    else:
+        write_file(output, render(lines, colour=False))
+
+
+def _deliver_document(text: str, output: Path | None) -> None:
+    if output is None:
+        print_document(text)
+    else:
+        write_file(output, text)
+
+
+def _tell_verdict(analysis: Analysis) -> None:
+    from pipdsl.reports.text.result import verdict_line
+
+    tell([verdict_line(analysis)])

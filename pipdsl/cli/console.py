@@ -1,0 +1,101 @@
+"""The standard streams: colour, encodings, progress and closed pipes."""
+
+import io
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from time import monotonic
+from typing import TextIO
+
+from analyzer.model.budget import Progress
+from pipdsl.codes import CANNOT_WRITE, refusal
+from pipdsl.reports.text.lines import Line, render
+from pipdsl.reports.wording import printable
+
+_QUIET_SECONDS = 0.5
+_REDRAW_SECONDS = 0.1
+
+
+def print_lines(lines: Iterable[Line]) -> None:
+    """A result for people, in the console's own encoding."""
+    _print_result(render(lines, _wants_colour(sys.stdout)), encoding=None)
+
+
+def print_document(text: str) -> None:
+    """A result for programs: UTF-8 and untouched, unless it goes to a terminal."""
+    if _is_terminal(sys.stdout):
+        print_lines(as_lines(text))
+    else:
+        _print_result(text, encoding="utf-8")
+
+
+def as_lines(text: str) -> list[Line]:
+    return [(line.expandtabs(),) for line in text.removesuffix("\n").split("\n")]
+
+
+def tell(lines: Iterable[Line]) -> None:
+    """Whatever is not the result."""
+    with suppress(OSError):
+        _write(sys.stderr, render(lines, _wants_colour(sys.stderr)))
+
+
+@contextmanager
+def progress_line() -> Iterator[Progress | None]:
+    """On a terminal, a status line that appears once a run takes a while and is wiped at its end."""
+    if not _is_terminal(sys.stderr):
+        yield None
+        return
+    due = monotonic() + _QUIET_SECONDS
+    shown = ""
+
+    def draw(text: str) -> None:
+        nonlocal shown
+        with suppress(OSError):
+            _write(sys.stderr, f"\r{text:<{len(shown)}}\r")
+        shown = text
+
+    def report(stage: str, done: int, total: int) -> None:
+        nonlocal due
+        if monotonic() >= due:
+            due = monotonic() + _REDRAW_SECONDS
+            draw(f"{printable(stage)}: {done}/{total}")
+
+    try:
+        yield report
+    finally:
+        if shown:
+            draw("")
+
+
+def _print_result(text: str, encoding: str | None) -> None:
+    try:
+        _write(sys.stdout, text, encoding)
+    except OSError as error:
+        raise refusal(CANNOT_WRITE, f"cannot write to standard output: {error.strerror or error}") from None
+
+
+def _write(stream: TextIO | None, text: str, encoding: str | None = None) -> None:
+    if stream is None:
+        raise OSError("it is closed")
+    try:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        # Python would try to flush the stream again as it exits, and complain.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise
+
+
+def _is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
+
+
+def _wants_colour(stream: TextIO | None) -> bool:
+    # The classic Windows console shows escape sequences as they are; its successors set one of these variables.
+    understands_escapes = os.name != "nt" or "WT_SESSION" in os.environ or "TERM" in os.environ
+    is_refused = bool(os.environ.get("NO_COLOR")) or os.environ.get("TERM") == "dumb"
+    return _is_terminal(stream) and understands_escapes and not is_refused

@@ -1,0 +1,119 @@
+"""What a call names as its input, and the choice of the front end that reads it."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+from analyzer.model.ir import System
+from pipdsl.codes import BAD_INPUT_PATH, BAD_OPTION, refusal
+
+StrPath: TypeAlias = str | os.PathLike[str]
+Paths: TypeAlias = StrPath | Iterable[StrPath]
+
+_NOTATION_ENDINGS = (".pip", ".txt", "")
+_C_ENDINGS = (".c", ".h", ".i", ".json")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    paths: tuple[Path, ...]
+    include_dirs: tuple[Path, ...]
+    defines: tuple[str, ...]
+    timing: Path | None
+    apis: tuple[Path, ...]
+
+    @classmethod
+    def of(
+        cls, *paths: Paths, include_dirs: Paths, defines: str | Iterable[str], timing: StrPath | None, apis: Paths
+    ) -> Self:
+        """Wherever a list is expected, a single value will do."""
+        return cls(
+            _distinct(*paths),
+            _distinct(include_dirs),
+            (defines,) if isinstance(defines, str) else tuple(defines),
+            None if timing is None else Path(timing),
+            _distinct(apis),
+        )
+
+    def load(self, kernel: str | None) -> System:
+        if not self.are_c():
+            system = self._load_notation()
+            return replace(system, kernel=kernel or system.kernel)
+        from pipdsl.frontends import c
+
+        system = c.load(self.paths, **self._c_options(kernel))
+        return replace(system, kernel=kernel or system.kernel, options=self._option_words())
+
+    def timing_template(self, kernel: str | None) -> str:
+        if not self.are_c():
+            raise refusal(BAD_INPUT_PATH, "a timing file is for C", "write the durations in the .pip file itself")
+        from pipdsl.frontends import c
+
+        return c.timing_template(self.paths, **self._c_options(kernel))
+
+    def are_c(self) -> bool:
+        if not self.paths:
+            raise refusal(BAD_INPUT_PATH, "no input was given", "name a .pip file, a C file or a folder")
+        first_of_kind = {_is_c(path): path for path in reversed(self.paths)}
+        if len(first_of_kind) > 1:
+            raise refusal(
+                BAD_INPUT_PATH,
+                f"notation ({first_of_kind[False]}) and C ({first_of_kind[True]}) cannot be read together",
+                "`pipc extract` turns the C into notation",
+            )
+        return True in first_of_kind
+
+    def _load_notation(self) -> System:
+        from pipdsl.frontends.notation import parse
+        from pipdsl.frontends.source import read_source
+
+        if self.timing or self.apis:
+            raise refusal(BAD_OPTION, "timing and API files apply to C, not to notation", "leave them out")
+        return parse([read_source(path) for path in self.paths])
+
+    def _c_options(self, kernel: str | None) -> dict[str, Any]:
+        return {
+            "include_dirs": self.include_dirs,
+            "defines": self.defines,
+            "timing": self.timing,
+            "api_files": self.apis,
+            "kernel": kernel,
+        }
+
+    def _option_words(self) -> tuple[str, ...]:
+        return (
+            *(f"-I{folder.as_posix()}" for folder in self.include_dirs),
+            *(f"-D{definition}" for definition in self.defines),
+            *([f"--timing={self.timing.as_posix()}"] if self.timing else []),
+            *(f"--api={path.as_posix()}" for path in self.apis),
+        )
+
+
+def _distinct(*groups: Paths) -> tuple[Path, ...]:
+    """In the order given, each file once however it is spelled."""
+    found: dict[str, Path] = {}
+    for group in groups:
+        for path in [group] if isinstance(group, (str, os.PathLike)) else group:
+            if not os.fspath(path):
+                raise refusal(BAD_INPUT_PATH, "a path is empty", "write . for the current folder")
+            found.setdefault(os.path.realpath(path), Path(path))
+    return tuple(found.values())
+
+
+def _is_c(path: Path) -> bool:
+    try:
+        path.stat()
+    except OSError as error:
+        raise refusal(BAD_INPUT_PATH, f"cannot read {path}: {error.strerror}") from None
+    ending = path.suffix.lower()
+    if path.is_dir() or ending in _C_ENDINGS:
+        return True
+    if ending in _NOTATION_ENDINGS:
+        return False
+    raise refusal(
+        BAD_INPUT_PATH,
+        f"{path} is neither notation nor C",
+        "name .pip files, or .c files, folders and compile_commands.json; a timing file goes after --timing",
+    )

@@ -1,0 +1,88 @@
+"""What an analysis shows: blocking times, response times and advice."""
+
+from analyzer.model.kernels import TEXTBOOK
+from analyzer.model.time import Time, format_number, format_time
+from analyzer.results.analysis import Analysis, TaskResult
+from analyzer.results.blocking import Blocking, Link, Status
+from analyzer.results.timing import Response
+from pipdsl.reports.text.lines import Line, Tone, Toned, paragraph
+from pipdsl.reports.text.structure import priority_cell
+from pipdsl.reports.text.table import table
+
+_LINKS_SHOWN = 5
+_CLASSIC = ("min-of-sums", "assignment", "ceiling")
+_RESPONSE_TIMES = ("period", "wcet", "blocking", "response", "deadline", "slack")
+_STATUS_TONES = {
+    Status.EXACT: Tone.GOOD,
+    Status.BOUND: Tone.DOUBTFUL,
+    Status.PAPER: Tone.DOUBTFUL,
+    Status.UNBOUNDED: Tone.BAD,
+    Status.UNKNOWN: Tone.BAD,
+}
+
+
+def blocking_table(analysis: Analysis) -> list[Line]:
+    unit = analysis.system.unit
+    rows = [_blocking_row(result, result.blocking, unit) for result in analysis.tasks if result.blocking]
+    headings = ("task", "priority", "blocking", "status", *_CLASSIC, "chain")
+    lines = table(headings, rows, numeric=("priority", "blocking", *_CLASSIC))
+    if analysis.kernel.variants != (TEXTBOOK,) and any(result.classic for result in analysis.tasks):
+        note = "min-of-sums, assignment and ceiling are for comparison: they assume the textbook kernel."
+        lines += paragraph(note, tone=Tone.FAINT)
+    return lines
+
+
+def _blocking_row(result: TaskResult, blocking: Blocking, unit: str | None) -> Line:
+    status = str(blocking.status)
+    if blocking.status is Status.BOUND and blocking.at_least is not None:
+        status += f" (>= {format_time(blocking.at_least, unit)})"
+    classic = [_time(bound, unit) for bound in result.classic] if result.classic else [""] * len(_CLASSIC)
+    return (
+        result.task.name,
+        priority_cell(result.task),
+        Toned(_time(blocking.value, unit), Tone.STRONG),
+        Toned(status, _STATUS_TONES[blocking.status]),
+        *classic,
+        _chain(blocking.chain, unit),
+    )
+
+
+def _chain(chain: tuple[Link, ...], unit: str | None) -> str:
+    shown = chain if len(chain) <= _LINKS_SHOWN else chain[: _LINKS_SHOWN - 1]
+    words = [f"{link.task}[{link.resource or 'job'}:{format_time(link.duration, unit)}]" for link in shown]
+    return " ".join(words) + (f" +{len(chain) - len(shown)} more" if shown != chain else "")
+
+
+def response_table(analysis: Analysis) -> list[Line]:
+    unit = analysis.system.unit
+    rows = [_response_row(result, result.response, unit) for result in analysis.tasks if result.response]
+    return table(("task", *_RESPONSE_TIMES, "verdict"), rows, numeric=_RESPONSE_TIMES)
+
+
+def _response_row(result: TaskResult, response: Response, unit: str | None) -> Line:
+    task = result.task
+    times = (task.period, task.wcet, response.blocking, response.value, response.deadline, response.slack)
+    return (task.name, *(_time(time, unit) for time in times), _deadline_verdict(response))
+
+
+def _deadline_verdict(response: Response) -> Toned:
+    if response.schedulable:
+        return Toned("schedulable", Tone.GOOD)
+    word = "unknown" if response.schedulable is None else "not schedulable"
+    return Toned(f"{word}: {response.reason}" if response.reason else word, Tone.BAD)
+
+
+def design_lines(analysis: Analysis) -> list[Line]:
+    design = analysis.design
+    lines = [line for advice in design.advice for line in paragraph(advice.text, Toned(f"{advice.task}: ", Tone.GUIDE))]
+    if design.scaling_factor is not None:
+        factor = format_number(design.scaling_factor)
+        if design.scaling_factor >= 1:
+            lines.append((f"All execution times may grow by a factor of {factor}.",))
+        elif design.scaling_factor > 0:
+            lines.append((f"Every deadline would hold if all execution times were multiplied by {factor}.",))
+    return lines
+
+
+def _time(time: Time | None, unit: str | None) -> str:
+    return "-" if time is None else format_time(time, unit)

@@ -1,0 +1,36 @@
+"""The whole text report: findings, the schedules behind them, the tables, and the verdict last."""
+
+from analyzer.results.analysis import Analysis
+from pipdsl.reports.text import figures, structure
+from pipdsl.reports.text.diagnostics import diagnostic_lines
+from pipdsl.reports.text.lines import Line, Tone, Toned, paragraph, separated
+from pipdsl.reports.text.schedules import deadlock_lines, inversion_lines
+from pipdsl.reports.verdict import verdict
+
+
+def result_lines(analysis: Analysis) -> list[Line]:
+    findings = [
+        diagnostic_lines(analysis.diagnostics, analysis.system.sources),
+        deadlock_lines(analysis),
+        inversion_lines(analysis),
+    ]
+    if analysis.method is None:
+        tables = [structure.task_table(analysis), structure.mutex_table(analysis), structure.order_table(analysis)]
+    else:
+        tables = [figures.blocking_table(analysis), figures.response_table(analysis), figures.design_lines(analysis)]
+    return separated([*findings, _setting(analysis), *tables, [verdict_line(analysis)]])
+
+
+def verdict_line(analysis: Analysis) -> Line:
+    return (Toned(verdict(analysis), Tone.GOOD if analysis.is_safe else Tone.BAD),)
+
+
+def _setting(analysis: Analysis) -> list[Line]:
+    kernel = analysis.kernel
+    method = f", method {analysis.method}" if analysis.method else ""
+    lines: list[Line] = [(f"Kernel {kernel.name}{method}",)]
+    if kernel.note:
+        lines += paragraph(kernel.note, "  not known, so taken at its worse: ")
+    for assumption in analysis.system.assumptions:
+        lines += paragraph(assumption, "  assumed: ")
+    return lines
