@@ -5,14 +5,35 @@ from typing import NamedTuple
 
 
 class Restore(StrEnum):
-    """A task's priority after it unlocks."""
+    """A task's priority after it unlocks.
+
+    Two rules read a mutex's *mark*: the most urgent priority that a task had when it queued on it since its owner took
+    it. A hand-over sets the mark to the priority of the top waiter that is left. A timeout does not change it.
+    """
 
     RECOMPUTED = "recomputed"
     """The most urgent of its own priority and the waiters on the mutexes it still holds."""
+    CACHED = "cached"
+    """The most urgent of its own priority and the marks of the mutexes it still holds."""
     AT_LAST_UNLOCK = "at-last-unlock"
     """Unchanged until it holds no mutex."""
+    AT_LAST_LENDER = "at-last-lender"
+    """Unchanged until it holds no mutex whose mark is above its own priority."""
     SAVED = "saved"
     """What it was when the task took that mutex."""
+
+
+class AfterTimeout(StrEnum):
+    """What becomes of the boost that a waiter lent, when it gives up."""
+
+    WITHDRAWN = "withdrawn"
+    """Every owner that the boost reached is recomputed."""
+    FROM_OWNER = "from-owner"
+    """Only the direct owner is lowered: under AT_LAST_UNLOCK only if it holds no other mutex, under SAVED to the more
+    urgent of the saved priority and the mutex's other waiters."""
+    KEPT = "kept"
+    ALL_LOST = "all-lost"
+    """The direct owner is recomputed as if nobody waited for that mutex."""
 
 
 class Rules(NamedTuple):
@@ -22,10 +43,11 @@ class Rules(NamedTuple):
     """An unlock makes the top waiter the owner, instead of waking it to try again."""
     resorts_waiters: bool = True
     """A waiter that is boosted moves up in its queue."""
-    lowers_on_timeout: bool = True
-    """The holder loses the priority of a waiter that gives up."""
+    after_timeout: AfterTimeout = AfterTimeout.WITHDRAWN
     max_chain: int | None = None
     """The most owners that a transitive boost passes through."""
+    fifo: bool = False
+    """The top waiter is the one that came first, whatever its priority."""
 
 
 class Kernel(NamedTuple):
@@ -40,11 +62,21 @@ class Kernel(NamedTuple):
 TEXTBOOK = Rules()
 _HAND_OVER = Rules(hands_over=True)
 _ONE_OWNER = Rules(transitive=False, hands_over=True)
-_FREERTOS = Rules(transitive=False, restore=Restore.AT_LAST_UNLOCK, resorts_waiters=False, lowers_on_timeout=False)
-_SAVED = Rules(transitive=False, restore=Restore.SAVED, hands_over=True)
+_FREERTOS = Rules(
+    transitive=False, restore=Restore.AT_LAST_UNLOCK, resorts_waiters=False, after_timeout=AfterTimeout.FROM_OWNER
+)
+_THREADX = _ONE_OWNER._replace(restore=Restore.CACHED, after_timeout=AfterTimeout.KEPT)
+_SAVED = _ONE_OWNER._replace(restore=Restore.SAVED, after_timeout=AfterTimeout.FROM_OWNER)
 _ZEPHYR_OLD = (_SAVED, _SAVED._replace(resorts_waiters=False))
-_ZEPHYR_NEW = (Rules(hands_over=True, max_chain=16),)
-_RT_THREAD_OLD = (_SAVED._replace(lowers_on_timeout=False),)
+_ZEPHYR_NEW = (_HAND_OVER._replace(max_chain=16, after_timeout=AfterTimeout.FROM_OWNER),)
+_RT_THREAD_OLD = tuple(_SAVED._replace(after_timeout=AfterTimeout.KEPT, fifo=fifo) for fifo in (False, True))
+_NUTTX = (_ONE_OWNER, _ONE_OWNER._replace(after_timeout=AfterTimeout.ALL_LOST))
+_VXWORKS = tuple(
+    Rules(transitive=transitive, restore=restore, hands_over=hands_over, after_timeout=AfterTimeout.KEPT)
+    for transitive in (False, True)
+    for restore in (Restore.AT_LAST_UNLOCK, Restore.AT_LAST_LENDER)
+    for hands_over in (True, False)
+)
 
 KERNELS = {
     kernel.name: kernel
@@ -58,23 +90,14 @@ KERNELS = {
         Kernel("zephyr-new", "Zephyr with PR 113440", _ZEPHYR_NEW),
         Kernel("cmsis-rtos2", "CMSIS-RTOS2", (_ONE_OWNER, _FREERTOS), "the kernel beneath (rtx5 or freertos)"),
         Kernel("rtx5", "Keil RTX5", (_ONE_OWNER,)),
-        Kernel("threadx", "Eclipse ThreadX", (_ONE_OWNER._replace(lowers_on_timeout=False),)),
+        Kernel("threadx", "Eclipse ThreadX", (_THREADX,)),
         Kernel("rtems", "RTEMS 5.1 and later", (_HAND_OVER,)),
         Kernel("chibios", "ChibiOS/RT", (_HAND_OVER,)),
         Kernel("rt-thread", "RT-Thread", (*_RT_THREAD_OLD, _HAND_OVER), "the version (rt-thread-old or rt-thread-new)"),
-        Kernel("rt-thread-old", "RT-Thread before PR 6523", _RT_THREAD_OLD),
+        Kernel("rt-thread-old", "RT-Thread before PR 6523", _RT_THREAD_OLD, "whether mutexes queue first come first"),
         Kernel("rt-thread-new", "RT-Thread with PR 6523", (_HAND_OVER,)),
         Kernel("ucos3", "uC/OS-III 3.08", (_HAND_OVER,)),
-        Kernel("nuttx", "NuttX with CONFIG_PRIORITY_INHERITANCE", (_ONE_OWNER,)),
-        Kernel(
-            "vxworks",
-            "VxWorks",
-            tuple(
-                Rules(transitive=transitive, restore=Restore.AT_LAST_UNLOCK, hands_over=hands_over)
-                for transitive in (False, True)
-                for hands_over in (True, False)
-            ),
-            "whether inheritance is transitive and whether an unlock hands the mutex over",
-        ),
+        Kernel("nuttx", "NuttX with CONFIG_PRIORITY_INHERITANCE", _NUTTX, "whether a timeout loses the others' boost"),
+        Kernel("vxworks", "VxWorks", _VXWORKS, "transitivity, hand-over, and when a boost is dropped"),
     )
 }
