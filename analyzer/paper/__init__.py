@@ -1,0 +1,1 @@
+"""Torroni, Kiziltan and Faldella, "Blocking time under basic priority inheritance" (arXiv 1806.01589)."""

@@ -1,0 +1,34 @@
+"""The bounds from the literature that every analysis shows beside its own result."""
+
+from functools import lru_cache
+
+from analyzer.model.ir import System
+from analyzer.paper.assignment import Assignment, BlockingMatrix
+from analyzer.paper.sets import Scope, scopes, usage
+from analyzer.results.classic import ClassicBounds
+
+
+def classic_bounds(system: System) -> list[ClassicBounds | None]:
+    """One per task, for the textbook kernel; None where a missing figure or something outside the model can block.
+
+    With nesting, the first two range over the relevant resources: over the direct ones alone they could be too low.
+    """
+    usages = [usage(task, system) for task in system.tasks]
+    restricted_to = lru_cache(maxsize=4)(BlockingMatrix.of(system, usages).restricted_to)
+    found: list[ClassicBounds | None] = []
+    solved: tuple[Scope, Assignment] | None = None
+    for scope in scopes(system, usages):
+        if scope is None:
+            found.append(None)
+            continue
+        matrix = restricted_to(scope.relevant)
+        if solved is None or not _still_heaviest(*solved, scope):
+            solved = scope, matrix.assignment(scope.lower)
+        ceiling = restricted_to(scope.direct).longest(scope.lower)
+        found.append(ClassicBounds(matrix.min_of_sums(scope.lower), solved[1].value, ceiling))
+    return found
+
+
+def _still_heaviest(earlier: Scope, assignment: Assignment, scope: Scope) -> bool:
+    """Whether a less urgent task's scope has only lost jobs that the earlier assignment did without."""
+    return scope.relevant == earlier.relevant and all(job in scope.lower for job, _ in assignment.pairs[:1])

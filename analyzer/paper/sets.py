@@ -1,0 +1,146 @@
+"""Who and what can block a job: the paper's direct, relevant and induced sets (its section III).
+
+A job is named by its index in `System.tasks`. Jobs of equal priority count as at or above each other.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence, Set
+from itertools import groupby
+from math import inf
+from typing import NamedTuple
+
+from analyzer.model.ir import Protocol, Section, System, Task, TaskKind, Unmodelled, Wait, walk_holding
+from analyzer.model.time import Time
+
+
+class Usage(NamedTuple):
+    """What one job does with the resources, regardless of order."""
+
+    longest: dict[str, Time]
+    """Its longest section on each resource that it uses."""
+    unmeasured: set[str]
+    """The resources it may hold for a time that no duration bounds."""
+    nested: set[tuple[str, str]]
+    """It asks for the second while it holds the first."""
+
+
+class Scope(NamedTuple):
+    """What can block J_i."""
+
+    lower: range
+    """The less urgent jobs."""
+    direct: frozenset[str]
+    """R^i: the resources used both below J_i and at or above it."""
+    relevant: frozenset[str]
+    """R_N^i: those, and all that can block through transitive inheritance."""
+    shared: frozenset[str]
+    """The resources used by two or more less urgent jobs."""
+
+
+def usage(task: Task, system: System) -> Usage:
+    found = Usage({}, set(), set())
+    longest = found.longest
+    for step, held in walk_holding(task.body):
+        if isinstance(step, Section):
+            if (duration := step.duration or 0) > longest.get(step.resource, -1):
+                longest[step.resource] = duration
+            if step.duration is None or step.leaks:
+                found.unmeasured.add(step.resource)
+            for outer in held:
+                found.nested.add((outer.resource, step.resource))
+        elif isinstance(step, (Wait, Unmodelled)):
+            found.unmeasured.update(outer.resource for outer in held)
+            if isinstance(step, Unmodelled):
+                hidden = [name for name in system.resources if step.resources is None or name in step.resources]
+                found.unmeasured.update(hidden)
+                longest.update({name: 0 for name in hidden if name not in longest})
+    return found
+
+
+def induced_set(inside: Iterable[str], shared: Set[str], known: Set[str]) -> frozenset[str]:
+    """in(J_i, z, known): of the resources inside z, the new ones that another less urgent job uses too."""
+    return frozenset(inside).intersection(shared).difference(known)
+
+
+def jobs_using(resources: Set[str], jobs: Iterable[int], usages: Sequence[Usage]) -> list[int]:
+    """Γ^i for the direct resources, and Γ_N^i for the relevant ones."""
+    return [job for job in jobs if not resources.isdisjoint(usages[job].longest)]
+
+
+def scopes(system: System, usages: Sequence[Usage]) -> list[Scope | None]:
+    """One per task, in one pass from the least urgent up. None where something outside the paper's model can block."""
+    tasks = system.tasks
+    ceilings = _ceilings(system, usages)
+    in_doubt = _unplaced_task_matters(system, usages, ceilings)
+    lower = _LowerJobs()
+    found: list[Scope | None] = [None] * len(tasks)
+    for priority, group in groupby(reversed(range(len(tasks))), key=lambda job: tasks[job].priority):
+        level = list(group)
+        if priority is not None:
+            direct = frozenset([resource for resource in lower.used if ceilings[resource] >= priority])
+            scope = Scope(range(level[0] + 1, len(tasks)), direct, lower.relevant(direct), lower.shared)
+            if lower.unmeasured.isdisjoint(scope.relevant):
+                for job in level:
+                    if tasks[job].kind is TaskKind.INTERRUPT or not (in_doubt or priority <= lower.threshold):
+                        found[job] = scope
+        for job in level:
+            lower.add(tasks[job], usages[job])
+    return found
+
+
+class _LowerJobs:
+    """What a growing set of less urgent jobs does."""
+
+    def __init__(self) -> None:
+        self.used: set[str] = set()
+        self.shared: frozenset[str] = frozenset()
+        self.unmeasured: set[str] = set()
+        self.inside: defaultdict[str, set[str]] = defaultdict(set)
+        self.threshold = -inf
+        """Threads up to this priority can be held off by a whole job."""
+
+    def add(self, task: Task, its: Usage) -> None:
+        self.shared |= self.used.intersection(its.longest)
+        self.used.update(its.longest)
+        self.unmeasured |= its.unmeasured
+        for outer, inner in its.nested:
+            self.inside[outer].add(inner)
+        if task.cooperative:
+            self.threshold = inf
+        elif task.threshold is not None:
+            self.threshold = max(self.threshold, task.threshold)
+
+    def relevant(self, direct: frozenset[str]) -> frozenset[str]:
+        """Relevant-Resources: add induced sets up to the fixed point."""
+        relevant = set(direct)
+        pending = list(direct.intersection(self.inside))
+        while pending:
+            induced = induced_set(self.inside[pending.pop()], self.shared, relevant)
+            relevant |= induced
+            pending += induced
+        return frozenset(relevant)
+
+
+def _ceilings(system: System, usages: Sequence[Usage]) -> dict[str, float]:
+    """The most urgent priority that each resource can hold up directly."""
+    threads = [task for task in system.tasks if task.kind is not TaskKind.INTERRUPT]
+    top_thread = max((task.priority for task in threads if task.priority is not None), default=-inf)
+    ceilings = dict.fromkeys(system.resources, -inf)
+    for task, its in zip(reversed(system.tasks), reversed(usages), strict=True):
+        if task.priority is not None:
+            ceilings.update(dict.fromkeys(its.longest, task.priority))
+    for name, resource in system.resources.items():
+        if resource.protocol is Protocol.NO_INTERRUPTS:
+            ceilings[name] = inf
+        elif resource.protocol is Protocol.NO_PREEMPTION:
+            ceilings[name] = top_thread
+        elif resource.ceiling is not None:
+            ceilings[name] = max(ceilings[name], resource.ceiling)
+    return ceilings
+
+
+def _unplaced_task_matters(system: System, usages: Sequence[Usage], ceilings: dict[str, float]) -> bool:
+    """Whether a task of unknown priority has a resource with a ceiling. It could then block, or push, any thread."""
+    unplaced = [its for task, its in zip(system.tasks, usages, strict=True) if task.priority is None]
+    resources = [resource for its in unplaced for resource in its.longest]
+    return len(set(resources)) < len(resources) or any(ceilings[resource] > -inf for resource in resources)
