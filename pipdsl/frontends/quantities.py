@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from analyzer.model.time import NANOSECONDS_PER_UNIT
 
-MAX_DIGITS = 40
+MAX_TIME_LENGTH = 100
 MAX_EXPONENT = 30
 
 _TIME = re.compile(
@@ -29,8 +29,8 @@ def parse_time(text: str) -> tuple[Fraction, str | None]:
     Raises `ValueError`, with a message for the user, if the text is no time, or is negative or ambiguous.
     """
     text = text.strip()
-    if len(text) > MAX_DIGITS:
-        raise ValueError(f"'{text[:10]}...' is too long for a time: the limit is {MAX_DIGITS} characters")
+    if len(text) > MAX_TIME_LENGTH:
+        raise ValueError(f"'{text[:10]}...' is too long for a time: the limit is {MAX_TIME_LENGTH} characters")
     match = _TIME.fullmatch(text.casefold())
     if match is None:
         raise ValueError(f"'{text}' is not a time such as 10, 1.5ms or 200us")
@@ -69,9 +69,8 @@ def suggest(word: str, known: Iterable[str]) -> str | None:
 
     spellings = {candidate.casefold(): candidate for candidate in known}
     word = word.casefold()
-    matches = get_close_matches(word, spellings, n=1, cutoff=0.7) or [
-        candidate for candidate in spellings if len(word) > 2 and candidate.startswith(word)
-    ]
+    abbreviated = [candidate for candidate in spellings if len(word) > 2 and candidate.startswith(word)]
+    matches = sorted(abbreviated, key=len) or get_close_matches(word, spellings, n=1, cutoff=0.65)
     return spellings[matches[0]] if matches else None
 
 

@@ -20,7 +20,7 @@ _WESTERN = "cp1252"
 _DOUBLE_BYTE = ("gb2312", "cp932", "gb18030")  # the narrowest first
 # Western text has lone accents. A backslash after a high byte is the second half of a character, and must not
 # continue a C comment over the next line.
-_DOUBLE_BYTE_SIGN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\x81-\x9f\xa1-\xff]\\")
+_DOUBLE_BYTE_SIGN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\x81-\x9f]\\|[\xa1-\xff]\\[\r\n]")
 
 _LINE_END = re.compile(r"\r\r\n|\r\n?")
 _UNUSUAL_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
@@ -76,20 +76,19 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _decode_legacy(data: bytes) -> str:
-    """Files pass through many editors, so the lines that are valid UTF-8 are read as that."""
+    """Files pass through many editors, so a line that is valid UTF-8 is read as that, whatever the others are."""
     lines = data.splitlines(keepends=True)
-    legacy = [not _is_valid(line, "utf-8") for line in lines]
-    code_page = _guess_code_page(b"".join(line for line, is_legacy in zip(lines, legacy, strict=True) if is_legacy))
-    return "".join(
-        line.decode(code_page if is_legacy else "utf-8", errors="replace")
-        for line, is_legacy in zip(lines, legacy, strict=True)
-    )
+    legacy = {index: line for index, line in enumerate(lines) if not _is_valid(line, "utf-8")}
+    common = _double_byte_code_page(b"".join(legacy.values()))
+    code_pages = {index: common or _double_byte_code_page(line) or _WESTERN for index, line in legacy.items()}
+    return "".join(line.decode(code_pages.get(index, "utf-8"), errors="replace") for index, line in enumerate(lines))
 
 
-def _guess_code_page(data: bytes) -> str:
+def _double_byte_code_page(data: bytes) -> str | None:
     if not _DOUBLE_BYTE_SIGN.search(data):
-        return _WESTERN
-    return next((code_page for code_page in _DOUBLE_BYTE if _is_valid(data, code_page)), _WESTERN)
+        return None
+    fitting = [code_page for code_page in _DOUBLE_BYTE if _is_valid(data, code_page)]
+    return min(fitting, key=lambda code_page: data.decode(code_page).count("\\"), default=None)
 
 
 def _is_valid(data: bytes, encoding: str) -> bool:

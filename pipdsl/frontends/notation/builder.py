@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from analyzer.model.assemble import assemble
@@ -15,9 +16,10 @@ from pipdsl.frontends.notation.meaning import check_meaning, unused_resources
 from pipdsl.frontends.notation.reader import Notes, StatementReader
 from pipdsl.frontends.notation.statements import Statement, split_statements
 from pipdsl.frontends.notation.syntax import parse_statement
+from pipdsl.frontends.notation.titles import without_titles
 
-MAX_TASKS = 20_000
-MAX_BAD_STATEMENTS = 50
+MAX_STATEMENTS = 50_000
+MAX_ERRORS = 100
 
 
 def parse(sources: Sequence[Source]) -> System:
@@ -39,22 +41,27 @@ class _Builder:
         self._settings: dict[str, Any] = {}
         self._assumptions: list[str] = []
         self._without_priority: list[Task] = []
-        self._bad_statements = 0
+        self._is_complete = True
 
     def add_file(self, path: str, text: str) -> None:
-        statements = split_statements(path, text, self._notes.findings)
+        room = MAX_STATEMENTS - len(self._tasks) - len(self._resources)
+        statements = list(islice(split_statements(path, text), room + 1))
+        if len(statements) > room:
+            message = f"there are more tasks and declarations than the limit of {MAX_STATEMENTS:,}"
+            raise InputError([Diagnostic(LIMIT_EXCEEDED, message, statements[-1].span)])
+        statements = without_titles(statements, self._notes.findings)
         if not statements:
             self._report_no_tasks(path)
         for statement in statements:
-            if limit := self._limit_reached():
-                self._notes.report(LIMIT_EXCEEDED, f"reading stops here, at the limit of {limit}", statement.span)
-                self._bad_statements += 1
+            if len(self._notes.findings) >= MAX_ERRORS:
+                self._notes.report(LIMIT_EXCEEDED, f"reading stops here, after {MAX_ERRORS} errors", statement.span)
+                self._is_complete = False
                 return
             try:
                 self._add_statement(statement)
             except InputError as error:
                 self._notes.findings.extend(error.diagnostics)
-                self._bad_statements += 1
+                self._is_complete = False
 
     def finish(self, sources: Sequence[Source]) -> System:
         findings = self._notes.findings
@@ -76,14 +83,9 @@ class _Builder:
             findings.append(Diagnostic(codes.MIXED_UNITS, message, self._notes.time_without_unit, remedy, related))
         else:
             findings.extend(check_meaning(draft))
-        if not self._bad_statements:
+        if self._is_complete:
             findings.extend(unused_resources(draft))
         return replace(draft, diagnostics=_in_source_order(findings, sources))
-
-    def _limit_reached(self) -> str | None:
-        if len(self._tasks) >= MAX_TASKS:
-            return f"{MAX_TASKS:,} tasks"
-        return f"{MAX_BAD_STATEMENTS} syntax errors" if self._bad_statements >= MAX_BAD_STATEMENTS else None
 
     def _add_statement(self, statement: Statement) -> None:
         tree = parse_statement(statement)
@@ -94,12 +96,15 @@ class _Builder:
     def _add_task(self, reader: StatementReader, parts: list[Any]) -> None:
         name, *items = parts
         values = reader.attributes(items, TASK_KEYS)
-        task = Task(reader.name(name), body=reader.body(items), span=reader.span(name), **{"priority": None, **values})
+        has_priority = "priority" in values
+        task = Task(
+            reader.name(name), values.pop("priority", None), reader.body(items), span=reader.span(name), **values
+        )
         if first := self._tasks.get(task.name):
             self._report_duplicate(f"the task {task.name}", task.span, first.span)
             return
         self._tasks[task.name] = task
-        if "priority" not in values:
+        if not has_priority:
             self._without_priority.append(task)
 
     def _add_resource(self, reader: StatementReader, parts: list[Any]) -> None:

@@ -7,7 +7,7 @@ from enum import Enum
 from analyzer.model.ir import Protocol, TaskKind
 from analyzer.model.kernels import KERNELS
 from pipdsl.frontends.notation.names import read_name
-from pipdsl.frontends.quantities import remedy_for_unknown
+from pipdsl.frontends.quantities import remedy_for_unknown, suggest
 
 
 class Timed(Enum):
@@ -76,3 +76,12 @@ SETTING_KEYS: Mapping[str, Reader] = {
     "context_switch": Timed.ANY,
     "assume": read_name,
 }
+
+
+def remedy_for_key(key: str, keys: Mapping[str, Reader]) -> str:
+    """For a key that is not among the `keys` of its statement."""
+    meant = suggest(key, [*keys, *SETTING_KEYS, *RESOURCE_KEYS])
+    if meant is None or meant in keys:
+        return remedy_for_unknown(key, keys)
+    line = f"{meant}=VALUE" if meant in SETTING_KEYS else f"resource NAME {meant}=VALUE"
+    return f"did you mean '{meant}'? It takes a line of its own: {line}"

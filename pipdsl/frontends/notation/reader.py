@@ -12,7 +12,7 @@ from analyzer.model.ir import MAX_DEPTH, Acquire, Body, Choice, Repeat, Section,
 from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, simplest
 from pipdsl.frontends.codes import LIMIT_EXCEEDED
 from pipdsl.frontends.notation import codes
-from pipdsl.frontends.notation.keys import Reader, Timed, canonical_key
+from pipdsl.frontends.notation.keys import Reader, Timed, canonical_key, remedy_for_key
 from pipdsl.frontends.notation.names import read_name
 from pipdsl.frontends.notation.statements import Statement
 from pipdsl.frontends.notation.syntax import Node, span_of
@@ -69,7 +69,7 @@ class StatementReader:
             key = canonical_key(spelling)
             if key not in keys:
                 message = f"'{spelling}' is not a key here"
-                self._notes.report(codes.UNKNOWN_KEY, message, self.span(spelling), remedy_for_unknown(key, keys))
+                self._notes.report(codes.UNKNOWN_KEY, message, self.span(spelling), remedy_for_key(key, keys))
             elif key in values:
                 remedy = "remove one, or check that a task's name is not missing before it"
                 self._notes.report(codes.DUPLICATE, f"'{key}' is given twice", self.span(spelling), remedy)

@@ -11,13 +11,14 @@ import grammar
 from analyzer.model.diagnostics import Diagnostic, InputError, Label, Span
 from pipdsl.frontends.notation import codes
 from pipdsl.frontends.notation.keys import RESOURCE_KEYS, SETTING_KEYS, TASK_KEYS, canonical_key
-from pipdsl.frontends.notation.names import QUOTED, WORD
+from pipdsl.frontends.notation.names import QUOTED, STEP_KEYWORDS, WORD
 from pipdsl.frontends.notation.statements import Statement
 from pipdsl.frontends.quantities import suggest
 
 Node: TypeAlias = Tree[Token]
 
 _CULPRIT = re.compile(rf"{QUOTED}|{WORD}|[-+]?[0-9][\w.]*|\\\w+|.", re.DOTALL)
+_KEYS = (*TASK_KEYS, *RESOURCE_KEYS, *SETTING_KEYS)
 _EXPECTED_IN_WORDS = {
     "COLON": "':'",
     "EQUAL": "'='",
@@ -60,7 +61,7 @@ def _explain(statement: Statement, error: UnexpectedInput) -> Diagnostic:
     start = len(text) if at_end else error.pos_in_stream or 0
     culprit = match[0] if (match := _CULPRIT.match(text, start)) else ""
     found = f"found {culprit[:40]!r}" if culprit else "the line ends"
-    related = ()
+    related: tuple[Label, ...] = ()
     if at_end and (opening := _last_unclosed(text)) is not None:
         related = (Label(_span_at(statement, opening, 1), f"this '{text[opening]}' is not closed"),)
     span = _span_at(statement, start, max(1, len(culprit)))
@@ -69,55 +70,38 @@ def _explain(statement: Statement, error: UnexpectedInput) -> Diagnostic:
 
 
 def _expected(error: UnexpectedInput) -> str:
-    accepted = _acceptable(error)
-    if "COLON" in accepted:
+    accepted: set[str] = error.interactive_parser.accepts()  # type: ignore[no-untyped-call]
+    if "COLON" in accepted:  # leave out the rare: a colon after a task's name, a second word before a resource
         accepted -= {"COLON"} if "LSQB" in accepted else {"NAME"}
     *others, last = [words for terminal, words in _EXPECTED_IN_WORDS.items() if terminal in accepted]
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def _acceptable(error: UnexpectedInput) -> set[str]:
-    """The terminals that can follow. The parser's own list also has those that fit other contexts."""
-    state = error.state
-    actions = state.parse_conf.states
-
-    def can_follow(terminal: str) -> bool:
-        stack = list(state.state_stack)
-        while terminal in actions[stack[-1]]:
-            _, rule = actions[stack[-1]][terminal]
-            if not hasattr(rule, "expansion"):  # a shift
-                return True
-            del stack[len(stack) - len(rule.expansion) :]
-            stack.append(actions[stack[-1]][rule.origin.name][1])
-            if stack[-1] == state.parse_conf.end_state:
-                return True
-        return False
-
-    return set(filter(can_follow, _EXPECTED_IN_WORDS))
-
-
 def _remedy(before: str, culprit: str, after: str) -> str | None:
-    keys = (*TASK_KEYS, *RESOURCE_KEYS, *SETTING_KEYS)
-    previous = canonical_key("".join(before.replace(":", " ").split()[-1:]))
-    if key := next((word for word in (canonical_key(culprit), previous) if word in keys), None):
-        if after.lstrip().startswith("="):
-            return "keys stand outside all brackets"
-        return f"write {key}=VALUE"
+    previous = "".join(before.replace(":", " ").split()[-1:])
+    if key := next((word for word in map(canonical_key, (culprit, previous)) if word in _KEYS), None):
+        return "keys stand outside all brackets" if after.lstrip().startswith("=") else f"write {key}=VALUE"
     if culprit in ("]", "") and re.search(r"\[[^][:]+$", before[-200:]):
-        return "give the section a duration, as in [A:5], or write [A:?] if it is not known"
+        return "give the section a duration, as in [A:5], or [A:?] if it is not known; a title starts with '#'"
     if culprit == '"':
         return "close the quotation on the same line"
-    if culprit in ("/", ";") and not before[-1:].isalnum():
+    if culprit in ("/", "%") and not before[-1:].isalnum():
         return "a comment starts with '#'"
-    if culprit[:1].isalpha():
-        if keyword := suggest(culprit, ("wait", "unmodelled", "silence", *keys)):
-            return f"did you mean '{keyword}'?"
-        if before.rstrip()[-1:].isdigit():
-            return "the units are s, ms, us and ns"
-        return "a section stands in brackets, a task starts a line, a name with spaces is quoted, a comment follows '#'"
-    if culprit and culprit not in "[]()|{}:=?*+" and not culprit[0].isdigit():
+    if culprit[:1].isalpha() and not before.rstrip().endswith(":"):
+        return _remedy_for_word(previous, culprit, after)
+    if culprit and not culprit[0].isalnum() and culprit not in "[]()|{}:=?*+":
         return 'put a name with unusual characters in straight quotes, as in "50%"'
     return None
+
+
+def _remedy_for_word(previous: str, word: str, after: str) -> str:
+    if keyword := suggest(word, (*STEP_KEYWORDS, *_KEYS)):
+        return f"did you mean '{keyword}'?"
+    if after.startswith(":"):
+        return f"a section stands in brackets, as in [{word}:5]"
+    if previous.rpartition("=")[2][:1].isdigit():
+        return "the units are s, ms, us and ns"
+    return "start each task on a new line, quote a name that has spaces, and start a comment or title with '#'"
 
 
 def _last_unclosed(text: str) -> int | None:
