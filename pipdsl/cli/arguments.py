@@ -10,6 +10,7 @@ from analyzer.model.kernels import KERNELS
 from analyzer.results.analysis import Method
 from pipdsl.api import choose
 from pipdsl.cli import commands
+from pipdsl.cli.console import print_lines
 from pipdsl.cli.status import ExitStatus
 from pipdsl.codes import BAD_OPTION, refusal
 from pipdsl.version import VERSION
@@ -25,6 +26,10 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise refusal(BAD_OPTION, message, f"see `{self.prog} --help`")
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        print_lines([])  # Flushes the help text, so that a closed pipe is reported like any other.
+        super().exit(status, message)
 
     def add_choice(self, flag: str, known: Sequence[str], purpose: str, default: str | None = None) -> None:
         """An option that takes any letter case, and answers a slip with a suggestion."""

@@ -33,13 +33,16 @@ def to_dict(analysis: Analysis) -> Json:
         **times(scaling_factor=analysis.design.scaling_factor),
         "inputs": [{"path": source.path, "sha256": source.sha256} for source in system.sources],
         "options": {"time_limit": analysis.time_limit, "reading": list(system.options)},
-        "kernel_rules": kernel_to_dict(analysis.kernel),
+        "kernel_rules": _kernel(analysis.kernel),
         "model": model_to_dict(system),
     }
 
 
-def kernel_to_dict(kernel: Kernel) -> Json:
-    variants = [rules._asdict() | {"restore": str(rules.restore)} for rules in kernel.variants]
+def _kernel(kernel: Kernel) -> Json:
+    variants = [
+        rules._asdict() | {"restore": str(rules.restore), "after_timeout": str(rules.after_timeout)}
+        for rules in kernel.variants
+    ]
     return {"title": kernel.title, "note": kernel.note, "variants": variants}
 
 
@@ -64,7 +67,7 @@ def _cycle(cycle: Cycle) -> Json:
     return {
         "cycle": list(cycle.resources),
         "acquisitions": _acquisitions(cycle.acquisitions),
-        "harmless_because": cycle.harmless_because,
+        **({} if cycle.harmless_because is None else {"reason": cycle.harmless_because}),
         "witness": _witness(cycle.witness),
         "variant": cycle.variant,
     }

@@ -37,7 +37,7 @@ def time_list(key: str, values: Sequence[Time]) -> Json:
 
 def _number(time: Time) -> int | float:
     """The nearest number whose decimal form is not below the time."""
-    if time.denominator == 1 or abs(time) >= _FLOATS_SKIP_INTEGERS:
+    if time.denominator == 1 or not -_FLOATS_SKIP_INTEGERS < time < _FLOATS_SKIP_INTEGERS:
         return math.ceil(time)
     nearest = float(time)
     return nearest if _as_written(nearest) >= time else math.nextafter(nearest, math.inf)

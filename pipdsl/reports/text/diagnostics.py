@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from analyzer.model.diagnostics import Diagnostic, Label, Severity, Source, Span
 from pipdsl.reports.text.lines import PAGE_WIDTH, Line, Tone, Toned, paragraph, separated
-from pipdsl.reports.wording import width
+from pipdsl.reports.wording import printable, width
 
 _TONES = {Severity.ERROR: Tone.BAD, Severity.WARNING: Tone.DOUBTFUL, Severity.NOTE: Tone.GUIDE}
 _EXCERPTS_PER_CODE = 10
@@ -107,7 +107,7 @@ def _split(line: str, span: Span) -> list[str]:
         end = max(span.end_column - 1, start + 1)
     else:
         end = max(len(line.rstrip()), start)
-    return [part.replace("\t", _TAB) for part in (line[:start], line[start:end], line[end:])]
+    return [printable(part.replace("\t", _TAB)) for part in (line[:start], line[start:end], line[end:])]
 
 
 def _crop(before: str, marked: str, after: str) -> tuple[str, str, str]:

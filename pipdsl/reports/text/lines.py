@@ -1,4 +1,4 @@
-"""Lines of toned text. `render` is the one place where they are escaped and coloured."""
+"""Lines of toned text. Whatever `render` puts out is safe for a terminal."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -36,11 +36,13 @@ def render(lines: Iterable[Line], colour: bool) -> str:
 
 def _paint(piece: str | Toned, colour: bool) -> str:
     text, tone = toned(piece)
-    return f"\x1b[{tone.value}m{printable(text)}\x1b[0m" if colour and text and tone.value else printable(text)
+    return f"\x1b[{tone.value}m{text}\x1b[0m" if colour and text and tone.value else text
 
 
 def toned(piece: str | Toned) -> Toned:
-    return piece if isinstance(piece, Toned) else Toned(piece)
+    """The piece as it will be shown: control characters are spelled out."""
+    text, tone = piece if isinstance(piece, Toned) else Toned(piece)
+    return Toned(printable(text), tone)
 
 
 def paragraph(text: str, lead: str | Toned = "", tone: Tone = Tone.PLAIN) -> list[Line]:

@@ -1,0 +1,180 @@
+"""What a saved result claims, taken as it stands: a false claim is read, so that the verifier can refute it."""
+
+from fractions import Fraction
+
+from analyzer.model.diagnostics import Code, Diagnostic, Severity
+from analyzer.model.ir import Section, System, Task
+from analyzer.model.kernels import Kernel
+from analyzer.model.schedule import Action, EventKind, Milestone, Stimulus, Witness
+from analyzer.results.analysis import Analysis, Method, TaskResult
+from analyzer.results.blocking import Argument, Blocking, Cause, Link, Status
+from analyzer.results.classic import ClassicBounds, SearchNode, SectionRef
+from analyzer.results.locks import Acquisition, Cycle, Edge, LockOrder
+from analyzer.results.timing import Advice, Cut, Design, JobWindow, Response
+from pipdsl.frontends.saved_result.fields import Field
+
+
+class ClaimReader:
+    def __init__(self, system: System, kernel: Kernel) -> None:
+        self._system = system
+        self._kernel = kernel
+
+    def analysis(self, result: Field) -> Analysis:
+        method = result["method"].or_null(lambda name: name.member(Method))
+        factor = result["scaling_factor"].or_null(Field.time)
+        return Analysis(
+            system=self._system,
+            kernel=self._kernel,
+            method=method,
+            lock_order=self._lock_order(result),
+            tasks=result["tasks"].each(lambda task: self._task_result(task, method)),
+            diagnostics=result["diagnostics"].each(_diagnostic),
+            design=Design(result["advice"].each(_advice), None if factor is None else Fraction(factor)),
+        )
+
+    def _lock_order(self, result: Field) -> LockOrder:
+        deadlocks = result["deadlocks"].each(lambda cycle: self._cycle(cycle, None))
+        harmless = result["other_cycles"].each(lambda cycle: self._cycle(cycle, cycle["reason"].text()))
+        return LockOrder(
+            edges=result["lock_order"].each(self._edge),
+            cycles=deadlocks + harmless,
+            frozen=frozenset(result["frozen"].texts()),
+            undecided=frozenset(result["undecided"].texts()),
+        )
+
+    def _edge(self, edge: Field) -> Edge:
+        return Edge(edge["outer"].text(), edge["inner"].text(), edge["acquisitions"].each(self._acquisition))
+
+    def _cycle(self, cycle: Field, harmless_because: str | None) -> Cycle:
+        return Cycle(
+            resources=cycle["cycle"].texts(),
+            acquisitions=cycle["acquisitions"].each(self._acquisition),
+            harmless_because=harmless_because,
+            witness=cycle["witness"].or_null(_witness),
+            variant=self._variant(cycle["variant"]),
+        )
+
+    def _acquisition(self, acquisition: Field) -> Acquisition:
+        task = self._task(acquisition["task"])
+        outer, inner = (_section(acquisition[key], task) for key in ("outer_section", "inner_section"))
+        return Acquisition(task.name, outer, inner)
+
+    def _task(self, name: Field) -> Task:
+        return self._system.task_named.get(name.text()) or name.refuse("is not in model.tasks")
+
+    def _variant(self, index: Field) -> int:
+        if index.count() >= len(self._kernel.variants):
+            index.refuse("is not in kernel_rules.variants")
+        return index.count()
+
+    def _task_result(self, entry: Field, method: Method | None) -> TaskResult:
+        task = self._task(entry["name"])
+        if method is None:
+            if any(key in entry for key in ("blocking", "response_time", "schedulable")):
+                entry.refuse("has times, but the result has no method")
+            return TaskResult(task)
+        blocking = entry["blocking"]
+        tree = entry.get("search_tree", []).each(_search_node)
+        return TaskResult(task, self._blocking(blocking), _classic(blocking), _response(entry), tree)
+
+    def _blocking(self, blocking: Field) -> Blocking:
+        return Blocking(
+            status=blocking["status"].member(Status),
+            value=blocking["value"].or_null(Field.time),
+            at_least=blocking["at_least"].or_null(Field.time),
+            chain=blocking["chain"].each(_link),
+            witness=blocking["witness"].or_null(_witness),
+            argument=blocking["argument"].or_null(lambda why: Argument(why["method"].text(), why["text"].text())),
+            variant=self._variant(blocking["variant"]),
+        )
+
+
+def _section(number: Field, task: Task) -> Section:
+    if not 1 <= number.integer() <= len(task.sections):
+        number.refuse(f"is not a section of {task.name}")
+    return task.sections[number.integer() - 1]
+
+
+def _witness(witness: Field) -> Witness:
+    return witness.each(_stimulus)
+
+
+def _stimulus(stimulus: Field) -> Stimulus:
+    action, task, until, path = stimulus.items(len(Stimulus._fields))
+    return Stimulus(action.member(Action), task.text(), until.or_null(_milestone), path.each(Field.count))
+
+
+def _milestone(milestone: Field) -> Milestone:
+    task, kind, section = milestone.items(len(Milestone._fields))
+    return Milestone(task.text(), kind.member(EventKind), section.count())
+
+
+def _link(link: Field) -> Link:
+    return Link(
+        task=link["task"].text(),
+        section=link["section"].integer(),
+        resource=link["resource"].or_null(Field.text),
+        duration=link["duration"].time(),
+        cause=link["cause"].member(Cause),
+        asked_by=link["asked_by"].or_null(Field.text),
+    )
+
+
+def _classic(blocking: Field) -> ClassicBounds | None:
+    bounds = [blocking[f"{name}_bound"] for name in ClassicBounds._fields]
+    return None if all(bound.value is None for bound in bounds) else ClassicBounds(*map(Field.time, bounds))
+
+
+def _response(entry: Field) -> Response | None:
+    value = entry["response_time"].or_null(Field.time)
+    schedulable = entry["schedulable"].or_null(Field.flag)
+    details = entry["response"]
+    if details.value is None:
+        return None if value is None and schedulable is None else Response(value, schedulable)
+    return Response(
+        value=value,
+        schedulable=schedulable,
+        deadline=details["deadline"].or_null(Field.time),
+        slack=details["slack"].or_null(Field.time),
+        blocking=details["blocking"].or_null(Field.time),
+        worst=details["worst"].or_null(_job_window),
+        jobs=details["jobs"].count(),
+        reason=details["reason"].or_null(Field.text),
+    )
+
+
+def _job_window(window: Field) -> JobWindow:
+    return JobWindow(window["job"].count(), window["iterations"].times(), window["response"].time())
+
+
+def _search_node(node: Field) -> SearchNode:
+    return SearchNode(
+        parent=node["parent"].or_null(Field.count),
+        section=node["task"].or_null(lambda task: SectionRef(task.text(), node["section"].count())),
+        gain=node["gain"].time(),
+        heuristic=node["heuristic"].time(),
+        is_leaf=node["leaf"].flag(),
+        is_solution=node["solution"].flag(),
+    )
+
+
+def _advice(advice: Field) -> Advice:
+    response = advice["response_time"].or_null(Field.time)
+    return Advice(advice["task"].text(), advice["cuts"].each(_cut), response, advice["text"].text())
+
+
+def _cut(cut: Field) -> Cut:
+    return Cut(cut["task"].text(), cut["section"].count(), cut["resource"].text(), cut["by"].time(), cut["to"].time())
+
+
+def _diagnostic(diagnostic: Field) -> Diagnostic:
+    return Diagnostic(
+        code=Code(diagnostic["code"].text(), diagnostic["severity"].member(Severity), meaning=""),
+        message=diagnostic["message"].text(),
+        span=diagnostic["span"].or_null(Field.span),
+        remedy=diagnostic["remedy"].or_null(Field.text),
+        related=diagnostic["related"].labels(),
+        call_path=diagnostic["call_path"].labels(),
+        tasks=diagnostic["tasks"].texts(),
+        silenced=diagnostic["silenced"].or_null(Field.text),
+    )

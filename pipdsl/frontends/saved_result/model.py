@@ -1,0 +1,150 @@
+"""The system and the kernel of a saved result. Their form is checked here; their meaning is the verifier's matter."""
+
+from collections.abc import Container
+from itertools import count
+
+from analyzer.model.diagnostics import Source, Waiver
+from analyzer.model.ir import (
+    MAX_DEPTH,
+    Acquire,
+    Body,
+    Choice,
+    Protocol,
+    Repeat,
+    Resource,
+    Section,
+    Step,
+    System,
+    Task,
+    TaskKind,
+    Unmodelled,
+    Wait,
+)
+from analyzer.model.kernels import AfterTimeout, Kernel, Restore, Rules
+from analyzer.model.time import NANOSECONDS_PER_UNIT
+from pipdsl.frontends.saved_result.fields import Field
+
+
+def read_system(result: Field) -> System:
+    model = result["model"]
+    _require_distinct_names(model["resources"])
+    _require_distinct_names(model["tasks"])
+    resources = {resource.name: resource for resource in model["resources"].each(_resource)}
+    return System(
+        tasks=model["tasks"].each(lambda task: _task(task, resources)),
+        resources=resources,
+        unit=result["unit"].or_null(_unit),
+        kernel=result["kernel"].text(),
+        context_switch=model["context_switch"].duration(),
+        waivers=model["waivers"].each(lambda w: Waiver(w["code"].text(), w["span"].span(), w["reason"].text())),
+        sources=result["inputs"].each(lambda source: Source(source["path"].text(), source["sha256"].text(), "")),
+        assumptions=model["assumptions"].texts(),
+        options=result["options"]["reading"].texts(),
+    )
+
+
+def read_kernel(result: Field) -> Kernel:
+    rules = result["kernel_rules"]
+    variants = rules["variants"].each(_rules)
+    if not variants:
+        rules["variants"].refuse("is empty")
+    return Kernel(result["kernel"].text(), rules["title"].text(), variants, rules["note"].or_null(Field.text))
+
+
+def _rules(rules: Field) -> Rules:
+    return Rules(
+        transitive=rules["transitive"].flag(),
+        restore=rules["restore"].member(Restore),
+        hands_over=rules["hands_over"].flag(),
+        resorts_waiters=rules["resorts_waiters"].flag(),
+        after_timeout=rules["after_timeout"].member(AfterTimeout),
+        max_chain=rules["max_chain"].or_null(Field.count),
+        fifo=rules["fifo"].flag(),
+    )
+
+
+def _unit(unit: Field) -> str:
+    if unit.text() not in NANOSECONDS_PER_UNIT:
+        unit.refuse(f"is not one of {', '.join(NANOSECONDS_PER_UNIT)}")
+    return unit.text()
+
+
+def _require_distinct_names(entries: Field) -> None:
+    names = entries.each(lambda entry: entry["name"].text())
+    if len(set(names)) < len(names):
+        entries.refuse("holds a name twice")
+
+
+def _resource(resource: Field) -> Resource:
+    return Resource(
+        name=resource["name"].text(),
+        protocol=resource["protocol"].member(Protocol),
+        ceiling=resource["ceiling"].or_null(Field.integer),
+        merged=resource["merged"].flag(),
+        span=resource["span"].span(),
+    )
+
+
+def _task(task: Field, resources: Container[str]) -> Task:
+    if task["period"].or_null(Field.duration) == 0:
+        task["period"].refuse("is zero")
+    return Task(
+        name=task["name"].text(),
+        priority=task["priority"].or_null(Field.integer),
+        body=_BodyReader(resources).body(task["body"], depth=0),
+        period=task["period"].or_null(Field.duration),
+        wcet=task["wcet"].or_null(Field.duration),
+        deadline=task["deadline"].or_null(Field.duration),
+        jitter=task["jitter"].duration(),
+        kind=task["kind"].member(TaskKind),
+        cooperative=task["cooperative"].flag(),
+        threshold=task["threshold"].or_null(Field.integer),
+        core=task["core"].or_null(Field.integer),
+        approximate=task["approximate"].flag(),
+        entry=task["entry"].or_null(Field.text),
+        native_priority=task["native_priority"].or_null(Field.integer),
+        span=task["span"].span(),
+    )
+
+
+class _BodyReader:
+    def __init__(self, resources: Container[str]) -> None:
+        self._resources = resources
+        self._numbers = count(1)
+
+    def body(self, body: Field, depth: int) -> Body:
+        steps = body.items()
+        if steps and depth > MAX_DEPTH:
+            body.refuse(f"is nested more than {MAX_DEPTH} deep")
+        return tuple([self._step(step, depth + 1) for step in steps])
+
+    def _step(self, step: Field, depth: int) -> Step:
+        if "section" in step:
+            return self._section(step, depth)
+        span = step["span"].span()
+        if "choice" in step:
+            alternatives = tuple([self.body(body, depth) for body in step["choice"].items()])
+            return Choice(alternatives or step["choice"].refuse("is empty"), span)
+        if "repeat" in step:
+            return Repeat(self.body(step["repeat"], depth), step["at_least_once"].flag(), span)
+        if "wait" in step:
+            return Wait(step["wait"].or_null(Field.duration), span, step["call_path"].labels())
+        resources = step["resources"].or_null(Field.texts) if "unmodelled" in step else step.refuse("is not a step")
+        return Unmodelled(step["unmodelled"].text(), None if resources is None else frozenset(resources), span)
+
+    def _section(self, section: Field, depth: int) -> Section:
+        number = next(self._numbers)
+        if section["section"].integer() != number:
+            section["section"].refuse(f"is not {number}, its position in the task")
+        if section["resource"].text() not in self._resources:
+            section["resource"].refuse("is not in model.resources")
+        return Section(
+            resource=section["resource"].text(),
+            duration=section["duration"].or_null(Field.duration),
+            body=self.body(section.get("body", []), depth),
+            acquire=section.get("acquire", Acquire.WAIT.value).member(Acquire),
+            leaks=section.get("leaks", False).flag(),
+            span=section["span"].span(),
+            call_path=section.get("call_path", []).labels(),
+            number=number,
+        )
