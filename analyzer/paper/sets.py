@@ -3,7 +3,7 @@
 A job is named by its index in `System.tasks`. Jobs of equal priority count as at or above each other.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence, Set
 from itertools import groupby
 from math import inf
@@ -20,6 +20,7 @@ class Usage(NamedTuple):
     """Its longest section on each resource that it uses."""
     unmeasured: set[str]
     """The resources it may hold for a time that no duration bounds."""
+    slept_with: set[str]
     nested: set[tuple[str, str]]
     """It asks for the second while it holds the first."""
 
@@ -38,7 +39,7 @@ class Scope(NamedTuple):
 
 
 def usage(task: Task, system: System) -> Usage:
-    found = Usage({}, set(), set())
+    found = Usage({}, set(), set(), set())
     longest = found.longest
     for step, held in walk_holding(task.body):
         if isinstance(step, Section):
@@ -48,12 +49,13 @@ def usage(task: Task, system: System) -> Usage:
                 found.unmeasured.add(step.resource)
             for outer in held:
                 found.nested.add((outer.resource, step.resource))
-        elif isinstance(step, (Wait, Unmodelled)):
-            found.unmeasured.update(outer.resource for outer in held)
-            if isinstance(step, Unmodelled):
-                hidden = [name for name in system.resources if step.resources is None or name in step.resources]
-                found.unmeasured.update(hidden)
-                longest.update({name: 0 for name in hidden if name not in longest})
+        elif isinstance(step, Wait):
+            found.slept_with.update(outer.resource for outer in held)
+        elif isinstance(step, Unmodelled):
+            hidden = [name for name in system.resources if step.resources is None or name in step.resources]
+            found.unmeasured.update(hidden, (outer.resource for outer in held))
+            longest.update({name: 0 for name in hidden if name not in longest})
+    found.unmeasured.update(found.slept_with)
     return found
 
 
@@ -71,17 +73,17 @@ def scopes(system: System, usages: Sequence[Usage]) -> list[Scope | None]:
     """One per task, in one pass from the least urgent up. None where something outside the paper's model can block."""
     tasks = system.tasks
     ceilings = _ceilings(system, usages)
-    in_doubt = _unplaced_task_matters(system, usages, ceilings)
+    outside = _top_outside_model(system, usages, ceilings)
     lower = _LowerJobs()
     found: list[Scope | None] = [None] * len(tasks)
     for priority, group in groupby(reversed(range(len(tasks))), key=lambda job: tasks[job].priority):
         level = list(group)
-        if priority is not None:
+        if priority is not None and priority > outside:
             direct = frozenset([resource for resource in lower.used if ceilings[resource] >= priority])
             scope = Scope(range(level[0] + 1, len(tasks)), direct, lower.relevant(direct), lower.shared)
             if lower.unmeasured.isdisjoint(scope.relevant):
                 for job in level:
-                    if tasks[job].kind is TaskKind.INTERRUPT or not (in_doubt or priority <= lower.threshold):
+                    if tasks[job].kind is TaskKind.INTERRUPT or priority > lower.threshold:
                         found[job] = scope
         for job in level:
             lower.add(tasks[job], usages[job])
@@ -123,8 +125,6 @@ class _LowerJobs:
 
 def _ceilings(system: System, usages: Sequence[Usage]) -> dict[str, float]:
     """The most urgent priority that each resource can hold up directly."""
-    threads = [task for task in system.tasks if task.kind is not TaskKind.INTERRUPT]
-    top_thread = max((task.priority for task in threads if task.priority is not None), default=-inf)
     ceilings = dict.fromkeys(system.resources, -inf)
     for task, its in zip(reversed(system.tasks), reversed(usages), strict=True):
         if task.priority is not None:
@@ -133,14 +133,30 @@ def _ceilings(system: System, usages: Sequence[Usage]) -> dict[str, float]:
         if resource.protocol is Protocol.NO_INTERRUPTS:
             ceilings[name] = inf
         elif resource.protocol is Protocol.NO_PREEMPTION:
-            ceilings[name] = top_thread
+            ceilings[name] = _top_thread(system)
         elif resource.ceiling is not None:
             ceilings[name] = max(ceilings[name], resource.ceiling)
     return ceilings
 
 
-def _unplaced_task_matters(system: System, usages: Sequence[Usage], ceilings: dict[str, float]) -> bool:
-    """Whether a task of unknown priority has a resource with a ceiling. It could then block, or push, any thread."""
-    unplaced = [its for task, its in zip(system.tasks, usages, strict=True) if task.priority is None]
-    resources = [resource for its in unplaced for resource in its.longest]
-    return len(set(resources)) < len(resources) or any(ceilings[resource] > -inf for resource in resources)
+def _top_outside_model(system: System, usages: Sequence[Usage], ceilings: dict[str, float]) -> float:
+    """The priority up to which a task that need not be less urgent takes the others outside the model.
+
+    One that sleeps with a shared resource lets less urgent jobs run. One of unknown priority may block or push any
+    thread, unless it shares nothing.
+    """
+    doubtful = [(t, its) for t, its in zip(system.tasks, usages, strict=True) if t.priority is None or its.slept_with]
+    users = Counter(resource for its in usages for resource in its.longest) if doubtful else Counter()
+    top = -inf
+    for task, its in doubtful:
+        if task.priority is None:
+            if any(users[resource] > 1 or ceilings[resource] > -inf for resource in its.longest):
+                top = max(top, _top_thread(system))
+        elif any(users[resource] > 1 for resource in its.slept_with):
+            top = max(top, task.priority)
+    return top
+
+
+def _top_thread(system: System) -> float:
+    threads = [task for task in system.tasks if task.kind is not TaskKind.INTERRUPT]
+    return max((task.priority for task in threads if task.priority is not None), default=-inf)

@@ -32,5 +32,6 @@ class SearchNode(NamedTuple):
     section: SectionRef | None
     gain: Time
     heuristic: Time
+    """As estimated at its creation. A leaf with a heuristic was expanded, and had no admissible extension."""
     is_leaf: bool
     is_solution: bool = False

@@ -24,14 +24,19 @@ class Response(NamedTuple):
     blocking: Time | None = None
     """Charged to one job: more than the task's blocking time if the job can be blocked anew after a wait."""
     worst: JobWindow | None = None
+    """The slowest of the jobs examined."""
     jobs: int = 0
-    """How many jobs the busy period holds."""
+    """How many jobs of the busy period were examined. No later one takes longer than `value`."""
     reason: str | None = None
     """Why there is no value."""
+    cost: Time | None = None
+    """What each of the task's own jobs adds to the window: its wcet, switches, sleep, and blocking after waits."""
+    is_bound: bool = False
+    """The iteration was too long to finish, so `value` is the linear bound on the jobs not examined."""
 
 
 class Cut(NamedTuple):
-    """Shorten a section by `by`, to `to`."""
+    """Shorten a section by `by`, to `to`. The sections around it and the task's wcet stay as they are."""
 
     task: str
     section: int

@@ -1,0 +1,1 @@
+"""Response times under fixed priorities, and help with a design that misses its deadlines."""

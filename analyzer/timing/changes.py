@@ -1,0 +1,102 @@
+"""Copies of a system with other durations."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from math import lcm
+from typing import TypeAlias
+
+from analyzer.model.ir import Body, Choice, Repeat, Section, Step, System, Task
+from analyzer.model.time import Time, simplest
+from analyzer.results.classic import SectionRef
+from analyzer.results.timing import Cut
+from analyzer.timing.demand import longest_path
+
+Limits: TypeAlias = Mapping[SectionRef, Time]
+"""The most that some sections may take."""
+
+
+def scaled(system: System, factor: Fraction) -> System:
+    """With every wcet and section multiplied."""
+
+    def grow(section: Section) -> Section:
+        return replace(section, duration=times(section.duration), body=_map_sections(section.body, grow))
+
+    def times(time: Time | None) -> Time | None:
+        return time and simplest(time * factor)
+
+    tasks = [replace(task, wcet=times(task.wcet), body=_map_sections(task.body, grow)) for task in system.tasks]
+    return replace(system, tasks=tuple(tasks))
+
+
+def shortened(system: System, limits: Limits) -> System:
+    """With these sections cut, and those inside them as far as they must be to fit.
+
+    The work moves out of the section rather than vanishes: the sections around it and the wcet stay as they are.
+    """
+    names = {ref.task for ref in limits}
+    return replace(system, tasks=tuple([_shorten(t, limits) if t.name in names else t for t in system.tasks]))
+
+
+def cuts_between(system: System, changed: System) -> Iterator[Cut]:
+    for task, its_copy in zip(system.tasks, changed.tasks, strict=True):
+        for old, new in zip(task.sections, its_copy.sections, strict=True):
+            if (by := (old.duration or 0) - (new.duration or 0)) > 0:
+                yield Cut(task.name, old.number, old.resource, simplest(by), new.duration or 0)
+
+
+def time_in_sections(body: Body) -> Time:
+    return longest_path(body, lambda step: (step.duration or 0) if isinstance(step, Section) else 0)
+
+
+def _shorten(task: Task, limits: Limits) -> Task:
+    def limit(section: Section) -> Section:
+        section = replace(section, body=_map_sections(section.body, limit))
+        most = limits.get(SectionRef(task.name, section.number))
+        return section if most is None else _cut_to(section, most)
+
+    return replace(task, body=_map_sections(task.body, limit))
+
+
+def _cut_to(section: Section, most: Time) -> Section:
+    if section.duration is None or section.duration <= most:
+        return section
+    return replace(section, duration=simplest(most), body=_fitted(section.body, most))
+
+
+def _fitted(body: Body, room: Time) -> Body:
+    """The body with its longest steps cut until it takes no more than `room`."""
+    lengths = [time_in_sections((step,)) for step in body]
+    if sum(lengths) <= room:
+        return body
+    return tuple([_step_fitted(step, most) for step, most in zip(body, levelled(lengths, room), strict=True)])
+
+
+def _step_fitted(step: Step, room: Time) -> Step:
+    return _cut_to(step, room) if isinstance(step, Section) else _map_bodies(step, lambda body: _fitted(body, room))
+
+
+def levelled(lengths: list[Time], room: Time) -> list[Time]:
+    """Lengths that add up to `room`, if these exceed it: the longest are cut to about the same, without new digits."""
+    ticks_per_unit = lcm(room.denominator, *[length.denominator for length in lengths])
+    kept = list(lengths)
+    for rank, index in enumerate(sorted(range(len(lengths)), key=lengths.__getitem__)):
+        share = Fraction(room * ticks_per_unit // (len(lengths) - rank), ticks_per_unit)
+        kept[index] = simplest(min(lengths[index], share))
+        room -= kept[index]
+    return kept
+
+
+def _map_sections(body: Body, change: Callable[[Section], Section]) -> Body:
+    """With its outermost sections changed."""
+
+    def of_step(step: Step) -> Step:
+        return change(step) if isinstance(step, Section) else _map_bodies(step, lambda b: _map_sections(b, change))
+
+    return tuple(map(of_step, body))
+
+
+def _map_bodies(step: Step, change: Callable[[Body], Body]) -> Step:
+    if isinstance(step, Choice):
+        return replace(step, alternatives=tuple(map(change, step.alternatives)))
+    return replace(step, body=change(step.body)) if isinstance(step, Repeat) else step
