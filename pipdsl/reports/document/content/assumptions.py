@@ -1,0 +1,75 @@
+"""What the results rest on, each item marked as checked by pipc or owed by the user."""
+
+from collections.abc import Iterator
+
+from analyzer.model.ir import Unmodelled, walk
+from analyzer.results.analysis import Method
+from pipdsl.reports.document.blocks import Block, Items, Paragraph, Part, Style, Styled, Subheading, Text
+from pipdsl.reports.document.content.dossier import Dossier, finding_link, place
+from pipdsl.reports.wording import counted, sentence
+
+_CHECKED = Styled("checked by pipc", Style.GOOD)
+_NOT_SHOWN = Styled("checked: not shown", Style.BAD)
+_OWED = Styled("owed by the user", Style.DOUBTFUL)
+
+
+def chapter(dossier: Dossier) -> Part:
+    entries: list[tuple[Text, Text]] = [(_CHECKED if holds else _NOT_SHOWN, text) for holds, text in _checked(dossier)]
+    entries += [(_OWED, text) for text in _owed(dossier)]
+    introduction = (
+        "pipc cannot see whether an assumption that the user owes is true. If one is not, a result can be too low."
+    )
+    return Part("Assumptions", "assumptions", [Paragraph(introduction), Items(entries), *_silenced(dossier)])
+
+
+def _checked(dossier: Dossier) -> Iterator[tuple[bool, str]]:
+    tasks, order = dossier.system.tasks, dossier.analysis.lock_order
+    sections = [section for task in tasks for section in task.sections]
+    is_whole = not any(isinstance(step, Unmodelled) for task in tasks for step in walk(task.body))
+    yield is_whole, "The locking of every task is modelled as properly nested critical sections."
+    yield is_whole and not any(section.leaks for section in sections), "Every job unlocks all that it locks."
+    yield is_whole and not (order.deadlocks or order.undecided), "No order of locking can deadlock."
+    has_figures = all(s.duration is not None for s in sections) and all(task.priority is not None for task in tasks)
+    yield has_figures, "Every task has a priority, and every critical section a duration."
+    if replayed := sum(scene is not None for scene in dossier.scenes.values()):
+        schedules = counted(replayed, "witness schedule")
+        yield not dossier.unconfirmed, f"A scheduler simulator replays each witness to its stated result ({schedules})."
+
+
+def _owed(dossier: Dossier) -> Iterator[str]:
+    analysis, system = dossier.analysis, dossier.system
+    yield "Each duration is a true upper bound on the processor time of its section or task. pipc measures none."
+    yield "The inputs are those of the deployed system, and hold every task and handler that shares its processor."
+    yield "All tasks run on one processor under preemptive scheduling, and only locks change their priorities."
+    yield f"The kernel ({analysis.kernel.title}) follows the rules listed under Inputs."
+    if analysis.kernel.note:
+        yield f"The kernel is one of the variants listed there. pipc does not know {analysis.kernel.note}."
+    if any(result.response for result in analysis.tasks):
+        yield "Jobs arrive at least a period apart, and are released within their jitter."
+        switch = dossier.time(system.context_switch)
+        cost = (
+            f"A context switch takes at most {switch}; other" if system.context_switch else "Context switches and other"
+        )
+        yield f"{cost} work of the kernel is included in the execution times."
+    if analysis.method is Method.PAPER:
+        yield "No job enters a section late, pushed on by inheritance. The paper's method does not see that."
+    yield from map(sentence, system.assumptions)
+
+
+def _silenced(dossier: Dossier) -> Iterator[Block]:
+    entries: list[tuple[Text, Text]] = [
+        (
+            finding_link(number),
+            (
+                Styled(finding.code.name, Style.CODE),
+                (" at ", place(finding.span)) if finding.span else "",
+                f". Reason: {finding.silenced}",
+            ),
+        )
+        for number, finding in dossier.findings.items()
+        if finding.silenced is not None
+    ]
+    if entries:
+        yield Subheading("Silenced findings")
+        yield Paragraph("The user owes each reason. Silencing can change the verdict, but never a figure.")
+        yield Items(entries)

@@ -1,0 +1,130 @@
+"""For each task: its z-chain, the witness, why nothing longer exists, and its response time."""
+
+from collections.abc import Iterator
+
+from analyzer.model.ir import Acquire, Section, Task, walk_holding
+from analyzer.results.analysis import TaskResult
+from analyzer.results.blocking import Blocking, Link, Status
+from pipdsl.reports import evidence
+from pipdsl.reports.document.blocks import (
+    Block,
+    Figure,
+    Items,
+    Paragraph,
+    Part,
+    Style,
+    Styled,
+    Subheading,
+    Symbol,
+    Table,
+    Text,
+    joined,
+)
+from pipdsl.reports.document.content import response_time, schedules
+from pipdsl.reports.document.content.dossier import NONE, Dossier, finding_link, needs_attention, place
+from pipdsl.reports.document.figures import search_tree
+from pipdsl.reports.wording import counted, sentence
+
+_NOTATION = (
+    "The notation is that of Torroni, Kiziltan and Faldella, “Blocking time under basic priority inheritance” "
+    "(arXiv:1806.01589). Tasks are numbered by urgency, as under Inputs. ",
+    Symbol("z", "j,p"),
+    " is critical section p of task j, counted in the order of the lock calls. A z-chain ",
+    Symbol("Z"),
+    " lists sections that block a task one after the other, and ",
+    Symbol("d"),
+    "(",
+    Symbol("Z"),
+    ") is the sum of their durations.",
+)
+_WITNESSES = (
+    "A witness is a schedule that reaches the blocking time. Its numbered set-up steps bring the less urgent tasks "
+    "into their sections; their time does not count. The clock starts when the blocking does. Timelines give every "
+    "step a least width, so read lengths from the axis."
+)
+
+
+def chapter(dossier: Dossier) -> Part:
+    parts = [
+        Part(r.task.name, dossier.anchor(r.task.name), list(_proof(dossier, r)), needs_attention=needs_attention(r))
+        for r in dossier.analysis.tasks
+    ]
+    introduction = [Paragraph(_NOTATION), Paragraph(_WITNESSES), *response_time.introduction(dossier)]
+    return Part("Proofs", "proofs", introduction, parts)
+
+
+def _proof(dossier: Dossier, result: TaskResult) -> Iterator[Block]:
+    if result.blocking is not None:
+        yield from _blocking(dossier, result.task.name, result.blocking)
+    if result.search_tree:
+        yield from _search_tree(dossier, result)
+    if result.response is not None:
+        yield from response_time.blocks(dossier, result.task, result.response)
+    if result.task.sections:
+        own = joined(_own_sections(dossier, result.task), "; ")
+        yield Paragraph((f"The sections of {result.task.name} itself: ", own, "."), is_aside=True)
+
+
+def _blocking(dossier: Dossier, name: str, blocking: Blocking) -> Iterator[Block]:
+    style = Style.BAD if blocking.value is None else Style.STRONG
+    yield Paragraph(Styled(evidence.claim(name, blocking, dossier.system.unit), style))
+    if blocking.value is None:
+        yield Items([(finding_link(n), dossier.findings[n].message) for n in dossier.findings_about.get(name, ())])
+    if blocking.chain:
+        yield from _chain(dossier, name, blocking)
+    if scene := dossier.scenes[name]:
+        variants = len(dossier.analysis.kernel.variants)
+        yield Subheading("Witness" if variants == 1 else f"Witness, under variant {blocking.variant + 1} of the kernel")
+        yield from schedules.blocks(scene, f"The witness schedule for {name}.")
+        if warning := evidence.discrepancy(scene, blocking):
+            yield Paragraph(Styled(warning, Style.BAD))
+    if blocking.argument and blocking.value is not None:
+        yield Subheading("How it was found" if blocking.status is Status.PAPER else "Why nothing longer exists")
+        yield Paragraph(
+            (sentence(blocking.argument.text), Styled(f" (Method: {blocking.argument.method}.)", Style.FAINT))
+        )
+
+
+def _chain(dossier: Dossier, name: str, blocking: Blocking) -> Iterator[Block]:
+    chain = blocking.chain
+    members = joined(dossier.z(link.task, link.section) for link in chain)
+    terms = " + ".join(dossier.time(link.duration) for link in chain)
+    total = f" = {dossier.time(sum(link.duration for link in chain))}" if len(chain) > 1 else ""
+    yield Subheading("The z-chain")
+    yield Paragraph((Symbol("Z"), " = ⟨", members, "⟩, with ", Symbol("d"), "(", Symbol("Z"), f") = {terms}{total}."))
+    header = ("Section", "Task", "Resource", "Duration", "Why it blocks", "Source")
+    yield Table(header, "lllrll", [_link(dossier, name, link) for link in chain])
+
+
+def _link(dossier: Dossier, name: str, link: Link) -> list[Text]:
+    return [
+        dossier.z(link.task, link.section),
+        dossier.task(link.task),
+        link.resource or NONE,
+        dossier.time(link.duration),
+        f"{link.cause}: {evidence.reason(link, name)}",
+        place(evidence.place(dossier.system, link)),
+    ]
+
+
+def _search_tree(dossier: Dossier, result: TaskResult) -> Iterator[Block]:
+    branches = list(evidence.outline(result.search_tree))
+    nodes = counted(len(result.search_tree), "node")
+    shown = nodes if len(branches) == len(result.search_tree) else f"{len(branches)} of its {nodes}"
+    caption = f"The A* search tree: {shown}, numbered in order of creation. Each adds a section to its parent's chain."
+    yield Subheading("Search tree")
+    yield Figure(search_tree.draw(branches, dossier.jobs, dossier.system.unit), caption)
+
+
+def _own_sections(dossier: Dossier, task: Task) -> Iterator[Text]:
+    """Every duration that the user owes appears in the report, also if no chain uses it."""
+    for step, held in walk_holding(task.body):
+        if isinstance(step, Section):
+            duration = "of unknown duration" if step.duration is None else f"for {dossier.time(step.duration)}"
+            yield (
+                dossier.z(task.name, step.number),
+                f" on {step.resource} {duration}",
+                "" if step.acquire is Acquire.WAIT else f" ({step.acquire} lock)",
+                (", inside ", dossier.z(task.name, held[-1].number)) if held else "",
+                "" if str(step.span) == str(task.span) else (", at ", place(step.span)),
+            )

@@ -1,0 +1,17 @@
+"""A replayed witness, as a timeline and a story."""
+
+from collections.abc import Iterator
+
+from pipdsl.reports.document.blocks import Block, Figure, Items, Paragraph, Style, Styled
+from pipdsl.reports.document.figures import schedule
+from pipdsl.reports.scene import Scene
+from pipdsl.reports.story import tell
+from pipdsl.reports.timeline import lay_out
+
+
+def blocks(scene: Scene, caption: str) -> Iterator[Block]:
+    if timeline := lay_out(scene):
+        yield Figure(schedule.draw(timeline), caption + (" It is abridged to fit." if timeline.is_abridged else ""))
+    story = tell(scene)
+    yield Items([(Styled(step.label, Style.FAINT), step.text) for step in story.set_up + story.action])
+    yield Paragraph(story.outcome)

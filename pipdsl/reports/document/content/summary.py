@@ -1,0 +1,91 @@
+"""The verdict, and each task's figures."""
+
+from collections.abc import Iterator
+
+from analyzer.results.analysis import Method, TaskResult
+from analyzer.results.timing import Response
+from pipdsl.reports.document.blocks import Banner, Block, Items, Paragraph, Part, Reference, Style, Table, Text, joined
+from pipdsl.reports.document.content.dossier import (
+    NONE,
+    Dossier,
+    deadline_verdict,
+    finding_link,
+    needs_attention,
+    status,
+)
+from pipdsl.reports.verdict import verdict
+from pipdsl.reports.wording import counted, listed
+
+_MOST_FAULTS = 6
+_MANY_TASKS = 20
+_HEADER = ("Task", "Priority", "Blocking", "Status", "Response", "Deadline", "Slack", "Verdict")
+_SCOPE = (
+    "This report is the output of a tool. It is evidence for an assessment, and no approval or certificate under any "
+    "standard. Its results hold only under the "
+)
+_KEY = (
+    "Blocking is the most time that less urgent tasks can run while the task, or one at least as urgent, is pending. "
+    "It is exact if a schedule reaches it and none exceeds it; a bound is safe but may be too high. "
+    "A response time counts from the nominal arrival. Slack is the deadline less the response time."
+)
+
+
+def chapter(dossier: Dossier) -> Part:
+    return Part("Verdict", "verdict", list(_blocks(dossier)))
+
+
+def _blocks(dossier: Dossier) -> Iterator[Block]:
+    results = dossier.analysis.tasks
+    yield _banner(dossier)
+    yield _faults(dossier)
+    if len(results) > _MANY_TASKS:
+        yield from _pointers(dossier)
+    yield Table(_HEADER, "lrrlrrrl", [_row(dossier, result) for result in results])
+    yield Paragraph(_KEY, is_aside=True)
+    yield Paragraph((_SCOPE, Reference("assumptions", "assumptions"), " that it lists."), is_aside=True)
+
+
+def _banner(dossier: Dossier) -> Banner:
+    if dossier.unconfirmed:
+        text = f"The simulator does not confirm the result of {listed(dossier.unconfirmed)}. This is a fault in pipc."
+        return Banner("UNCONFIRMED", text, Style.BAD)
+    title, _, text = verdict(dossier.analysis).partition(": ")
+    text = f"{text[:1].upper()}{text[1:]}."
+    if dossier.analysis.method is Method.PAPER:
+        text += " The paper's method can be too low with nested sections, so these figures are no proof."
+        return Banner(title, text, Style.DOUBTFUL if dossier.analysis.is_safe else Style.BAD)
+    return Banner(title, text, Style.GOOD if dossier.analysis.is_safe else Style.BAD)
+
+
+def _faults(dossier: Dossier) -> Items:
+    faults: list[tuple[Text, Text]] = [
+        (finding_link(number), finding.message) for number, finding in dossier.findings.items() if finding.is_fault
+    ]
+    if len(faults) > _MOST_FAULTS:
+        more = counted(len(faults) - _MOST_FAULTS, "more error")
+        faults[_MOST_FAULTS:] = [("", (f"and {more}, under ", Reference("Findings", "findings")))]
+    return Items(faults)
+
+
+def _pointers(dossier: Dossier) -> Iterator[Block]:
+    """Where to look first in a long table."""
+    results = dossier.analysis.tasks
+    if failing := [dossier.task(result.task.name) for result in results if needs_attention(result)]:
+        yield Paragraph((f"{len(failing)} of {len(results)} tasks need attention: ", joined(failing), "."))
+    slacks = {r.task.name: r.response.slack for r in results if r.response and r.response.slack is not None}
+    if tightest := sorted(slacks, key=slacks.__getitem__)[:3]:
+        entries = ((dossier.task(name), f" ({dossier.time(slacks[name])})") for name in tightest)
+        yield Paragraph(("The least slack: ", joined(entries), "."))
+
+
+def _row(dossier: Dossier, result: TaskResult) -> list[Text]:
+    task, blocking = result.task, result.blocking
+    response = result.response or Response(None, None)
+    return [
+        dossier.task(task.name),
+        NONE if task.shown_priority is None else str(task.shown_priority),
+        dossier.time(blocking.value if blocking else None),
+        status(blocking.status) if blocking else NONE,
+        *map(dossier.time, (response.value, response.deadline, response.slack)),
+        deadline_verdict(result.response),
+    ]

@@ -1,0 +1,1 @@
+"""The pictures, each laid out once as a `Drawing`."""

@@ -1,0 +1,84 @@
+"""The document as LaTeX with TikZ, right after one run of pdflatex but for the page numbers in the contents."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from pipdsl.reports.document import latex_text
+from pipdsl.reports.document.blocks import Document, Items, Style, Styled, Table, Text, pieces, plain
+from pipdsl.reports.document.figures.drawing import PAGE_WIDTH
+from pipdsl.reports.document.templating import LONGEST_CELL, environment, visible
+
+_FONT_SIZE = 9
+_GUTTER = 8
+_WIDEST_LABEL = 110
+_DIGEST_GLYPH = 3.8
+_LONG_LINE = re.compile(r"(.{400}[^ \n]*) +(?=\S)")
+
+
+class Column(NamedTuple):
+    width: float
+    longest_word: int
+
+
+def render(document: Document) -> str:
+    templates = environment(
+        latex_text.escape,
+        latex_text.measure,
+        block_start_string="<%",
+        block_end_string="%>",
+        variable_start_string="<<",
+        variable_end_string=">>",
+        comment_start_string="<#",
+        comment_end_string="#>",
+    )
+    templates.filters.update(
+        escape_words=lambda text, longest_word: latex_text.escape(visible(text), longest_word),
+        code=lambda line: latex_text.escape_code(visible(line)),
+        bookmark=lambda text: latex_text.bookmark(visible(text)),
+        columns=_columns,
+        label_width=_label_width,
+    )
+    source = templates.get_template("report.tex.j2").render(document=document, longest_word=latex_text.LONGEST_WORD)
+    return "\n".join(_LONG_LINE.sub("\\1\n", line) if len(line) > 400 else line for line in source.split("\n"))
+
+
+def _columns(table: Table) -> list[Column]:
+    """Widths that fill the page. Lines wrap before words break, and the widest columns give way first."""
+    columns = list(zip(table.header, *table.rows, strict=True))
+    room = PAGE_WIDTH - _GUTTER * (len(columns) - 1)
+    full = [max(sum(_word_widths(cell)) for cell in column) for column in columns]
+    least = [max(max(_word_widths(cell)) for cell in column) for column in columns]
+    if sum(full) <= room:
+        widths = [width + (room - sum(full)) / len(full) for width in full]
+    elif sum(least) <= room:
+        wants = [most - width for most, width in zip(full, least, strict=True)]
+        widths = [width + more for width, more in zip(least, _share(wants, room - sum(least)), strict=True)]
+    else:
+        widths = _share(least, room)
+    return [
+        Column(width, latex_text.LONGEST_WORD if width >= need else 1)
+        for width, need in zip(widths, least, strict=True)
+    ]
+
+
+def _share(wants: Sequence[float], room: float) -> list[float]:
+    """Grant small wants in full, and the large ones equal parts of the rest."""
+    cap = room
+    for number, want in enumerate(sorted(wants)):
+        cap = room / (len(wants) - number)
+        if want > cap:
+            break
+        room -= want
+    return [min(want, cap) for want in wants]
+
+
+def _word_widths(text: Text) -> Iterable[float]:
+    if isinstance(text, Styled) and text.style is Style.DIGEST:
+        return [len(text.text) * _DIGEST_GLYPH]
+    words = visible("".join(map(plain, pieces(text))), LONGEST_CELL).split(" ")
+    return [latex_text.measure(f"{word} ") * _FONT_SIZE / 100 for word in words]
+
+
+def _label_width(items: Items) -> float:
+    return min(_WIDEST_LABEL, max(sum(_word_widths(label)) for label, _ in items.entries))

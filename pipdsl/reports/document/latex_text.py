@@ -1,0 +1,73 @@
+"""Plain text as LaTeX. What pdflatex has no glyph for becomes its code point in a frame."""
+
+import re
+from functools import cache
+from unicodedata import name
+
+from markupsafe import Markup
+
+from pipdsl.reports.document.figures.drawing import advance
+
+LONGEST_WORD = 40
+"""Longer words may break across lines."""
+
+_LATIN = frozenset(map(chr, [*range(0x20, 0x7F), *range(0xC0, 0x180)])) - frozenset("ĦħĸĿŀŉŦŧſ")
+_SIGNS = "¡¢£¥§©«®°±²³µ¶·¹»¼½¾¿€…†•"
+_GREEK = "αβγδεζηθικλμξπρστφχψωΓΔΘΛΞΠΣΦΨΩ"  # without those that look like Latin letters
+_MATH = {"→": "rightarrow", "←": "leftarrow", "≤": "leq", "≥": "geq", "≠": "neq", "∞": "infty", "∑": "sum"}
+_BRACKETS = {"⟨": "langle", "⟩": "rangle", "⌈": "lceil", "⌉": "rceil"}
+
+
+def _greek_command(letter: str) -> str:
+    word = name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return word.capitalize() if letter.isupper() else word.lower()
+
+
+_COMMANDS = {**_MATH, **_BRACKETS, **{letter: _greek_command(letter) for letter in _GREEK}}
+_SPELLINGS = {
+    **{char: char for char in [*_LATIN, *_SIGNS]},
+    **{char: f"\\{char}" for char in "#$%&_{}"},
+    **{char: f"{{{char}}}" for char in "[]*–—‘’“”"},
+    **{char: f"\\ensuremath{{\\{command}}}" for char, command in _COMMANDS.items()},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+    "'": r"\textquotesingle{}",
+    "`": r"\textasciigrave{}",
+    "−": r"\ensuremath{-}",
+}
+_LIGATURE = re.compile(r"([-,])(?=\1)")
+_FRAMED_WIDTH = 360
+
+
+def escape(text: str, longest_word: int = LONGEST_WORD) -> Markup:
+    return Markup(" ".join(_word(word, longest_word) for word in text.split(" ")))
+
+
+def escape_code(line: str) -> Markup:
+    """Keeps every space."""
+    return Markup(escape(line).replace(" ", "\\ "))
+
+
+def measure(text: str) -> int:
+    """As `advance`, for the text as pdflatex shows it."""
+    return advance(text) if text.isascii() else sum(map(_glyph_width, text))
+
+
+def bookmark(text: str) -> Markup:
+    """For the PDF's outline, where no command works."""
+    return escape("".join(char if char in _LATIN else f"<U+{ord(char):04X}>" for char in text), 10 * len(text))
+
+
+def _word(word: str, longest: int) -> str:
+    glyphs = [_SPELLINGS.get(char) or f"\\codepoint{{{ord(char):04X}}}" for char in word]
+    return _LIGATURE.sub(r"\1{}", (r"\wbr " if len(word) > longest else "").join(glyphs))
+
+
+@cache
+def _glyph_width(char: str) -> int:
+    return advance(char) if char in _SPELLINGS else _FRAMED_WIDTH

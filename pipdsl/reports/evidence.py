@@ -1,0 +1,98 @@
+"""The words for a blocking time and its evidence, shared by `explain` and the report."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from analyzer.model.diagnostics import Span
+from analyzer.model.ir import System
+from analyzer.model.kernels import TEXTBOOK, Kernel
+from analyzer.model.time import format_time
+from analyzer.results.blocking import Blocking, Cause, Link, Status
+from analyzer.results.classic import SearchNode
+from pipdsl.reports.scene import Ending, Scene
+
+MOST_NODES = 40
+"""Of a search tree. The path to the solution is shown whatever its length."""
+
+_REASONS = {
+    Cause.DIRECT: "{asker} asks for {resource}",
+    Cause.PUSH_THROUGH: "{asker}, at least as urgent as {subject}, asks for {resource}",
+    Cause.TRANSITIVE: "{asker} asks for {resource} while it blocks {subject}",
+    Cause.CEILING: "the ceiling of {resource} keeps {subject} from running",
+    Cause.NON_PREEMPTIVE: "{subject} cannot preempt it",
+}
+
+
+def claim(name: str, blocking: Blocking, unit: str | None) -> str:
+    """What the result says, and how much it can be relied on."""
+    if blocking.status is Status.UNBOUNDED:
+        return f"{name} can be blocked without bound."
+    if blocking.value is None:
+        return f"The blocking time of {name} is unknown."
+    value = format_time(blocking.value, unit)
+    if blocking.status is Status.PAPER:
+        return f"By the paper's method, {name} is blocked for {value}. With nested sections this can be too low."
+    if blocking.value == 0:
+        return f"{name} is never blocked by a less urgent task."
+    if blocking.status is Status.EXACT:
+        return f"{name} can be blocked for {value}. This is exact: a schedule reaches it, and none exceeds it."
+    reached = (
+        f"a schedule reaches {format_time(blocking.at_least, unit)}" if blocking.at_least else "it may be too high"
+    )
+    return f"{name} is blocked for at most {value}. This is a safe bound; {reached}."
+
+
+def reason(link: Link, subject: str) -> str:
+    """Why a section of the chain blocks the subject."""
+    asker = link.asked_by or (subject if link.cause is Cause.DIRECT else "another task")
+    return _REASONS[link.cause].format(asker=asker, resource=link.resource, subject=subject)
+
+
+def place(system: System, link: Link) -> Span:
+    task = system.task_named[link.task]
+    return task.sections[link.section - 1].span if link.section else task.span
+
+
+def discrepancy(scene: Scene, blocking: Blocking) -> str | None:
+    """A warning if the replay does not give what the analysis says that it gives."""
+    expected = blocking.at_least
+    if scene.rejected or scene.ending is not Ending.BOUNDED or expected is None or expected == scene.blocking:
+        return None
+    return f"The analysis expected {scene.time(expected)}. Do not rely on this result."
+
+
+def classic_caveat(kernel: Kernel) -> str | None:
+    if kernel.variants == (TEXTBOOK,):
+        return None
+    return f"The classic bounds assume the textbook kernel. On {kernel.title} they can be too low."
+
+
+class Branch(NamedTuple):
+    """One line of a search tree in outline."""
+
+    number: int
+    node: SearchNode
+    depth: int
+    leads_to_solution: bool
+
+    @property
+    def remark(self) -> str:
+        return "solution" if self.node.is_solution else "leaf" if self.node.is_leaf else ""
+
+
+def outline(tree: Sequence[SearchNode]) -> Iterator[Branch]:
+    """In preorder: the path to the solution, and of the other nodes the earliest."""
+    path: set[int] = set()
+    at = next((number for number, node in enumerate(tree) if node.is_solution), None)
+    while at is not None:
+        path.add(at)
+        at = tree[at].parent
+    earliest = [number for number in range(min(len(tree), MOST_NODES)) if number not in path]
+    children: dict[int | None, list[int]] = {}
+    for number in sorted([*path, *earliest[: max(0, MOST_NODES - len(path))]], reverse=True):
+        children.setdefault(tree[number].parent, []).append(number)
+    pending = [(root, 0) for root in children.get(None, ())]
+    while pending:
+        number, depth = pending.pop()
+        yield Branch(number, tree[number], depth, number in path)
+        pending += [(child, depth + 1) for child in children.get(number, ())]

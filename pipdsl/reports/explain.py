@@ -1,0 +1,175 @@
+"""`pipc explain`: one task's worst case as a short story."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from textwrap import wrap
+
+from analyzer.model.time import Time, format_time
+from analyzer.paper.exclusion import assignment_exclusion
+from analyzer.results.analysis import Analysis, TaskResult
+from analyzer.results.blocking import Blocking, Link, Status
+from analyzer.results.classic import Exclusion, SectionRef
+from pipdsl.reports import evidence
+from pipdsl.reports.scene import Scene, worst_case
+from pipdsl.reports.story import Step, tell
+from pipdsl.reports.timeline import lay_out
+from pipdsl.reports.timeline_text import draw
+from pipdsl.reports.wording import job_numbers, listed, printable, sentence, width
+
+_WIDTH = 100
+
+_Part = tuple[str, list[str]]
+"""A heading and its lines."""
+
+
+def explain(analysis: Analysis, task_name: str) -> str:
+    """Text that is safe for a terminal. The task must be one of `analysis.tasks`, and must have been analyzed."""
+    result = next((result for result in analysis.tasks if result.task.name == task_name), None)
+    if result is None or result.blocking is None:
+        raise ValueError(f"there is no blocking time for a task named {task_name!r}")
+    return _Explanation(analysis, result, result.blocking).text()
+
+
+class _Explanation:
+    def __init__(self, analysis: Analysis, result: TaskResult, blocking: Blocking) -> None:
+        self._analysis = analysis
+        self._result = result
+        self._blocking = blocking
+        self._name = result.task.name
+        self._jobs = job_numbers(analysis.system)
+        self._scene = worst_case(analysis, result)
+
+    def text(self) -> str:
+        claim = evidence.claim(self._name, self._blocking, self._analysis.system.unit)
+        lines = _prose(claim, f"Kernel: {self._analysis.kernel.title}.")
+        for heading, body in self._parts():
+            if body:
+                lines += ["", heading, *(f"  {line}".rstrip() for line in body)]
+        return "\n".join(lines) + "\n"
+
+    def _parts(self) -> Iterator[_Part]:
+        blocking = self._blocking
+        if blocking.value is None:
+            yield "Why", self._findings()
+        if self._scene is not None:
+            yield from self._schedule(self._scene)
+        yield f"The z-chain {self._chain(blocking.chain)}", _table(map(self._link, blocking.chain))
+        if blocking.argument and blocking.value is not None:
+            heading = "How it was found" if blocking.status is Status.PAPER else "Why nothing longer exists"
+            yield heading, _prose(blocking.argument.text)
+        yield "The search tree (g: gain, h: heuristic, f = g + h)", self._search_tree()
+        yield "The assignment bound", _prose(*self._assignment())
+        yield "The deadline", _prose(*self._deadline())
+
+    def _findings(self) -> list[str]:
+        lines = []
+        for finding in self._analysis.diagnostics:
+            if self._name in finding.tasks:
+                lines += _prose(f"{f'{finding.span}: ' if finding.span else ''}{finding.message} [{finding.code.name}]")
+                lines += _prose(f"help: {finding.remedy}") if finding.remedy else []
+        return lines
+
+    def _schedule(self, scene: Scene) -> Iterator[_Part]:
+        story = tell(scene)
+        ending = _prose(story.outcome, evidence.discrepancy(scene, self._blocking))
+        if story.action:
+            yield "The set-up (its time does not count)", _steps(story.set_up)
+        is_worst = self._blocking.status is not Status.BOUND
+        heading = "The worst case" if is_worst else "The worst case found"
+        yield heading, _steps(story.action or story.set_up) + ending
+        if timeline := lay_out(scene):
+            yield "Timeline", draw(timeline)
+
+    def _link(self, link: Link) -> list[str]:
+        return [
+            self._z(link),
+            f"{link.task} holds {link.resource}" if link.resource else f"{link.task} runs",
+            f"for {self._time(link.duration)}",
+            f"{link.cause}: {evidence.reason(link, self._name)}",
+            str(evidence.place(self._analysis.system, link)),
+        ]
+
+    def _search_tree(self) -> list[str]:
+        tree = self._result.search_tree
+        rows = [
+            [
+                f"{'  ' * branch.depth}n{branch.number} {self._z(branch.node.section) if branch.node.section else ''}",
+                f"g={self._time(branch.node.gain)}",
+                f"h={self._time(branch.node.heuristic)}",
+                f"f={self._time(branch.node.gain + branch.node.heuristic)}",
+                branch.remark,
+            ]
+            for branch in evidence.outline(tree)
+        ]
+        return _table(rows) + ([f"({len(rows)} of {len(tree)} nodes)"] if len(rows) < len(tree) else [])
+
+    def _assignment(self) -> Iterator[str | None]:
+        classic = self._result.classic
+        if classic is None or not classic.assignment or self._blocking.value is None:
+            return
+        exclusion = assignment_exclusion(self._analysis.system, self._name)
+        yield f"It is {self._time(classic.assignment)}, from the chain {self._chain(exclusion.chain)}."
+        yield exclusion.text
+        yield evidence.classic_caveat(self._analysis.kernel) or self._second_opinion(exclusion, classic.assignment)
+
+    def _second_opinion(self, exclusion: Exclusion, bound: Time) -> str | None:
+        """Where the scheduler disagrees with the paper's rules."""
+        blocking, scene = self._blocking, self._scene
+        if exclusion.rule is None:
+            is_lower = blocking.status is Status.EXACT and (blocking.value or 0) < bound
+            return "Yet no schedule reaches it: the paper's rules accept too much here." if is_lower else None
+        if scene is None or scene.blocking < bound:
+            return None
+        if set(exclusion.chain) != {(link.task, link.section) for link in blocking.chain}:
+            return f"The schedule above reaches {self._time(scene.blocking)} all the same, with other sections."
+        pushes = dict.fromkeys(f"{turn.lender} pushes {turn.task}" for turn in scene.set_up if turn.lender)
+        how = f" The rule assumes that a preempted job stands still, but {listed(pushes)}." if pushes else ""
+        return f"Here {exclusion.rule} is wrong: the schedule above reaches this very chain.{how}"
+
+    def _deadline(self) -> Iterator[str]:
+        response = self._result.response
+        if response is None:
+            return
+        if response.value is None or response.deadline is None:
+            yield sentence(f"There is no response time: {response.reason}")
+        else:
+            outcome = "meets" if response.schedulable else "can miss"
+            yield (
+                f"{self._name} responds within {self._time(response.value)}, "
+                f"so it {outcome} its deadline of {self._time(response.deadline)}."
+            )
+        yield from (sentence(advice.text) for advice in self._analysis.design.advice if advice.task == self._name)
+
+    def _time(self, time: Time) -> str:
+        return format_time(time, self._analysis.system.unit)
+
+    def _z(self, section: Link | SectionRef) -> str:
+        return f"z({self._jobs[section.task]},{section.section})"
+
+    def _chain(self, sections: Iterable[Link | SectionRef]) -> str:
+        return f"<{', '.join(map(self._z, sections))}>"
+
+
+def _prose(*paragraphs: str | None, room: int = _WIDTH - 2) -> list[str]:
+    return [
+        line
+        for paragraph in paragraphs
+        if paragraph
+        for line in wrap(printable(paragraph), room, break_long_words=False, break_on_hyphens=False)
+    ]
+
+
+def _steps(steps: Sequence[Step]) -> list[str]:
+    indent = max((len(step.label) for step in steps), default=0) + 2
+    return [
+        ("" if number else step.label).ljust(indent) + line
+        for step in steps
+        for number, line in enumerate(_prose(step.text, room=max(_WIDTH // 2, _WIDTH - 2 - indent)))
+    ]
+
+
+def _table(rows: Iterable[Sequence[str]]) -> list[str]:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(width, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(cell + " " * (room - width(cell)) for cell, room in zip(row, widths, strict=True)) for row in cells
+    ]

@@ -1,0 +1,167 @@
+"""A witness, replayed by the simulator and cut into turns. Stories and timelines are both made from this."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+from analyzer.model.ir import System
+from analyzer.model.kernels import Rules
+from analyzer.model.schedule import Event, EventKind, Witness
+from analyzer.model.time import Time, format_time
+from analyzer.results.analysis import Analysis, TaskResult
+from analyzer.results.blocking import Status
+from analyzer.results.locks import Cycle
+from analyzer.scheduler.simulator import InvalidWitness, simulate, worst_interval
+from analyzer.scheduler.simulator import _delay as delay
+
+_PASSIVE = (EventKind.RELEASED, EventKind.WOKE, EventKind.SKIPPED)
+
+
+class Ending(Enum):
+    BOUNDED = auto()
+    HANG = auto()
+    INVERSION = auto()
+    """A less urgent task that holds nothing runs while the subject is pending."""
+
+
+class Turn(NamedTuple):
+    """Consecutive events of one task, which runs at one priority throughout."""
+
+    task: str
+    events: tuple[Event, ...]
+    is_boosted: bool
+    lender: str | None
+    """Whose priority it inherits. None if it is not boosted, or boosted by a ceiling."""
+    is_handed: bool
+    """It starts with a mutex that the kernel hands over."""
+
+    @property
+    def duration(self) -> Time:
+        return sum(event.duration for event in self.events if event.kind is EventKind.RAN)
+
+    @property
+    def runs(self) -> bool:
+        """Whether the task has the processor, rather than only being released, woken or handed a mutex."""
+        return any(event.kind not in _PASSIVE for event in self.events[self.is_handed :])
+
+
+@dataclass(frozen=True)
+class Scene:
+    system: System
+    subject: str | None = None
+    """The task whose blocking is shown. None for a deadlock."""
+    set_up: tuple[Turn, ...] = ()
+    """What leads to the worst case. The time that it takes does not count."""
+    action: tuple[Turn, ...] = ()
+    ending: Ending = Ending.BOUNDED
+    blocking: Time = 0
+    """As the simulator measured it."""
+    stuck: tuple[Event, ...] = ()
+    """After a hang, the requests that are never granted."""
+    intruder: str | None = None
+    """In an inversion, the task that runs in the gap. The action ends with its turn."""
+    rejected: str | None = None
+    """Why the simulator could not follow the witness."""
+
+    @cached_property
+    def upper(self) -> set[str]:
+        """The tasks in the scene that are at least as urgent as the subject. All of them, if there is none."""
+        tasks = [self.system.task_named[turn.task] for turn in self.set_up + self.action]
+        level = self.system.task_named[self.subject].priority if self.subject else None
+        return {task.name for task in tasks if level is None or (task.priority is not None and task.priority >= level)}
+
+    def time(self, time: Time) -> str:
+        return format_time(time, self.system.unit)
+
+    def clock(self, event: Event) -> str:
+        """The time of an event, from the start of the action."""
+        return self.time(event.time - self.action[0].events[0].time)
+
+    def delay(self, event: Event) -> Time:
+        """What an event of the action adds to the blocking."""
+        return delay(event, self.upper)
+
+
+def worst_case(analysis: Analysis, result: TaskResult) -> Scene | None:
+    """The schedule behind a task's blocking time, if there is one."""
+    blocking = result.blocking
+    if blocking is None or not blocking.witness:
+        return None
+    scene = _replay(analysis, blocking.witness, blocking.variant, result.task.name)
+    return _up_to_intruder(scene) if blocking.status is Status.UNBOUNDED and scene.action else scene
+
+
+def hang(analysis: Analysis, cycle: Cycle) -> Scene | None:
+    """The schedule in which a cycle deadlocks, if there is one."""
+    return _replay(analysis, cycle.witness, cycle.variant, None) if cycle.witness else None
+
+
+def _replay(analysis: Analysis, witness: Witness, variant: int, subject: str | None) -> Scene:
+    system, rules = analysis.system, analysis.kernel.variants[variant]
+    try:
+        trace = simulate(system, rules, witness)
+    except InvalidWitness as error:
+        return Scene(system, subject, rejected=str(error))
+    turns = _Turns(rules)
+    if trace.stuck or subject is None:
+        requests = {event.task: event for event in trace.events if event.kind is EventKind.BLOCKED}
+        stuck = tuple(requests[name] for name in trace.stuck)
+        return Scene(system, subject, tuple(turns.of(trace.events)), ending=Ending.HANG, stuck=stuck)
+    interval = worst_interval(system, trace, subject)
+    set_up = tuple(turns.of(trace.events[: interval.first]))
+    action = tuple(turns.of(trace.events[interval.first : interval.last + 1]))
+    return Scene(system, subject, set_up, action, blocking=interval.blocking)
+
+
+def _up_to_intruder(scene: Scene) -> Scene:
+    """Cut the action after the first turn of a less urgent task that runs with no lock and no boost."""
+    held: Counter[str] = Counter()
+    for position, turn in enumerate(scene.set_up + scene.action, -len(scene.set_up)):
+        if position >= 0 and turn.runs and not (turn.task in scene.upper or turn.is_boosted or held[turn.task]):
+            return replace(scene, action=scene.action[: position + 1], ending=Ending.INVERSION, intruder=turn.task)
+        for event in turn.events:
+            held[turn.task] += (event.kind is EventKind.LOCKED) - (event.kind is EventKind.UNLOCKED)
+    return replace(scene, ending=Ending.INVERSION)
+
+
+class _Turns:
+    """Cuts a trace into turns, one stretch after the other, and remembers who lent which priority to whom."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._own_priority: dict[str, int] = {}
+        self._hands_over = rules.hands_over
+        self._lenders: dict[tuple[str, int], str] = {}
+        self._last_kind: dict[str, EventKind] = {}
+
+    def of(self, events: Sequence[Event]) -> Iterator[Turn]:
+        turn: list[Event] = []
+        ran_at: int | None = None
+        for event in events:
+            if event.kind is EventKind.PRIORITY:
+                self._note_lender(event)
+                continue
+            has_changed = event.kind is EventKind.RAN and ran_at not in (None, event.priority)
+            if turn and (event.task != turn[0].task or has_changed or event.kind is EventKind.RELEASED):
+                yield self._finish(turn, ran_at)
+                turn, ran_at = [], None
+            turn.append(event)
+            if event.kind is EventKind.RAN:
+                ran_at = event.priority
+        if turn:
+            yield self._finish(turn, ran_at)
+
+    def _note_lender(self, event: Event) -> None:
+        if event.other is not None:
+            self._lenders[event.task, event.priority] = self._lenders.get((event.other, event.priority), event.other)
+
+    def _finish(self, events: list[Event], ran_at: int | None) -> Turn:
+        task = events[0].task
+        priority = events[0].priority if ran_at is None else ran_at
+        is_boosted = priority > self._own_priority.setdefault(task, events[0].priority)
+        lender = self._lenders.get((task, priority)) if is_boosted else None
+        is_granted = self._last_kind.get(task) is EventKind.BLOCKED and events[0].kind is EventKind.LOCKED
+        self._last_kind[task] = events[-1].kind
+        return Turn(task, tuple(events), is_boosted, lender, is_granted and self._hands_over)

@@ -1,0 +1,117 @@
+"""A schedule in plain sentences, one for each turn."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from analyzer.model.schedule import Event, EventKind
+from analyzer.model.time import Time
+from pipdsl.reports.scene import Ending, Scene, Turn
+from pipdsl.reports.wording import abridged, counted, listed
+
+MOST_STEPS = 48
+"""In each part of a story. The middle of a longer part is left out."""
+
+_PLAIN_VERBS = {
+    EventKind.RELEASED: "is released",
+    EventKind.SLEPT: "goes to sleep",
+    EventKind.WOKE: "wakes",
+    EventKind.FINISHED: "ends",
+}
+
+
+class Step(NamedTuple):
+    label: str
+    """Its number in the set-up, or its time in the action."""
+    text: str
+
+
+class Story(NamedTuple):
+    set_up: tuple[Step, ...]
+    action: tuple[Step, ...]
+    outcome: str
+
+    @property
+    def sentences(self) -> list[str]:
+        return [*(step.text for step in self.set_up + self.action), self.outcome]
+
+
+def tell(scene: Scene) -> Story:
+    """Users' names are in the sentences as they were written: escape them for the medium."""
+    set_up = [Step(f"{number}.", _set_up_sentence(turn)) for number, turn in enumerate(scene.set_up, 1)]
+    return Story(_shorten(set_up), _shorten(list(_action(scene))), _outcome(scene))
+
+
+def _shorten(steps: Sequence[Step]) -> tuple[Step, ...]:
+    head, left_out, tail = abridged(steps, MOST_STEPS)
+    gap = Step("", f"({counted(left_out, 'more step')}; the JSON result holds the whole witness)")
+    return (*head, gap, *tail) if left_out else tuple(head)
+
+
+def _set_up_sentence(turn: Turn) -> str:
+    subject = f"{turn.task}, pushed by {turn.lender}," if turn.lender and turn.runs else turn.task
+    return f"{subject} {listed(_deeds(turn))}."
+
+
+def _action(scene: Scene) -> Iterator[Step]:
+    blocked: Time = 0
+    for turn in scene.action:
+        deeds = list(_deeds(turn, scene.time))
+        if turn.is_boosted and turn.duration:
+            deeds.insert(0, f"inherits the priority of {turn.lender}" if turn.lender else "has a raised priority")
+        text = f"{turn.task} {listed(deeds)}"
+        if delay := sum(map(scene.delay, turn.events)):
+            blocked += delay
+            text += f" (blocking so far: {scene.time(blocked)})"
+        yield Step(f"at {scene.clock(turn.events[0])}", f"{text}.")
+
+
+def _deeds(turn: Turn, show_time: Callable[[Time], str] | None = None) -> Iterator[str]:
+    """What a task does in one turn. Sections that it both enters and leaves are summed up as passed."""
+    events = turn.events[turn.is_handed :]
+    duration = show_time and turn.duration and show_time(turn.duration)
+    last = {(event.kind, event.section): position for position, event in enumerate(events)}
+    deeds = [("is handed", turn.events[0].resource or "")] if turn.is_handed else []
+    for position, event in enumerate(events):
+        if event.kind is EventKind.LOCKED:
+            is_passed = last.get((EventKind.UNLOCKED, event.section), 0) > position
+            deeds.append(("passes through" if is_passed else "locks", event.resource or ""))
+        elif event.kind is EventKind.UNLOCKED and last.get((EventKind.LOCKED, event.section), position) >= position:
+            deeds.append(("unlocks", event.resource or ""))
+        elif event.kind is EventKind.RAN and event.duration and duration:
+            is_inside = bool(deeds) and deeds[-1][0] == "passes through"
+            deeds.insert(len(deeds) - is_inside, (f"runs for {duration}", ""))
+            duration = None
+        elif event.kind is EventKind.WOKE and event.duration and show_time:
+            deeds.append((f"sleeps for {show_time(event.duration)} with its locks held", ""))
+        elif phrase := _phrase(event):
+            deeds.append((phrase, ""))
+    for verb, group in groupby(deeds or [("runs", "")], key=lambda deed: deed[0]):
+        yield f"{verb} {listed(dict.fromkeys(resource for _, resource in group), most=5)}".rstrip()
+
+
+def _phrase(event: Event) -> str | None:
+    if event.kind is EventKind.BLOCKED:
+        return _request(event)
+    if event.kind is EventKind.SKIPPED:
+        return f"gives up on {event.resource}"
+    return _PLAIN_VERBS.get(event.kind)
+
+
+def _request(event: Event) -> str:
+    return f"waits for {event.resource}" + (f" (held by {event.other})" if event.other else "")
+
+
+def _outcome(scene: Scene) -> str:
+    if scene.rejected is not None:
+        return f"The simulator rejected the witness ({scene.rejected}), so nothing confirms this result."
+    if scene.ending is Ending.HANG:
+        return f"Nothing can go on: {listed(f'{event.task} {_request(event)}' for event in scene.stuck)}, for ever."
+    if scene.ending is Ending.INVERSION:
+        return _inversion(scene)
+    return f"Replayed by the simulator, this schedule blocks {scene.subject} for {scene.time(scene.blocking)}."
+
+
+def _inversion(scene: Scene) -> str:
+    who = scene.intruder or "a less urgent task"
+    return f"{scene.subject} is held up for as long as {who} cares to run, and no critical section limits that."

@@ -1,0 +1,64 @@
+"""Small pieces of English, and the one place where invisible characters are made visible."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
+from typing import TypeVar
+from unicodedata import combining, east_asian_width
+
+from analyzer.model.ir import System
+
+Item = TypeVar("Item")
+
+
+def printable(text: str) -> str:
+    """The text with control, format and other invisible characters spelled out, as in `<U+001B>`."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else f"<U+{ord(char):04X}>" for char in text)
+
+
+def width(text: str) -> int:
+    """How many columns of a terminal the text takes."""
+    if text.isascii():
+        return len(text)
+    return sum(0 if combining(char) else 2 if east_asian_width(char) in "WF" else 1 for char in text)
+
+
+def clip(text: str, room: int, measure: Callable[[str], int] = width, gap: str = "…") -> str:
+    """The text, less its middle if it does not fit: names tend to differ at their ends."""
+    if measure(text) <= room:
+        return text
+    half = max(0, room - measure(gap)) / 2
+    head = sum(used <= half + 0.5 for used in accumulate(map(measure, text[:room])))
+    tail = sum(used <= half for used in accumulate(map(measure, text[::-1][:room])))
+    return text[:head] + gap + text[len(text) - tail :]
+
+
+def listed(words: Iterable[str], most: int = 12) -> str:
+    """`a, b and c`. A long list ends in `and 5 more`."""
+    shown = list(words)
+    if len(shown) > most:
+        shown[most - 1 :] = [f"{len(shown) - most + 1} more"]
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def sentence(text: str) -> str:
+    """The text with a full stop. Its first letter is left alone, as it may belong to a name."""
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
+def abridged(items: Sequence[Item], most: int) -> tuple[Sequence[Item], int, Sequence[Item]]:
+    """The first items, the number left out, and the last items: `most` in all."""
+    if len(items) <= most:
+        return items, 0, ()
+    head = most // 2
+    return items[:head], len(items) - most, items[head - most :]
+
+
+def job_numbers(system: System) -> dict[str, int]:
+    """The paper's j in z(j,p) for each task: its rank in urgency, from 1."""
+    return {task.name: number for number, task in enumerate(system.tasks, 1)}
