@@ -1,7 +1,9 @@
 """Schedules as data: a witness says what the environment does, and a trace says what the scheduler made of it.
 
 A section's own time (its duration less the inner sections on the path taken) is spent last, just before its unlock.
-That is the worst place for it, and it lets a job be preempted with the whole section still ahead.
+That is the worst place for it, and it lets a job be preempted with the whole section still ahead. Likewise a job's
+time outside sections (its wcet less the sections) comes just before its end. `Action.WORK` brings either forward.
+Inner sections never take more time than their parent has left, however often they repeat.
 """
 
 from enum import StrEnum
@@ -12,8 +14,10 @@ from analyzer.model.time import Time
 
 class EventKind(StrEnum):
     RELEASED = "released"
+    STARTED = "started"
+    """A job that resists preemption (cooperative, with a threshold, in a region) got the processor."""
     RAN = "ran"
-    """Used the processor for `Event.duration`, in `Event.section` (0: outside every section)."""
+    """Used the processor from `Event.time` for `Event.duration`, in `Event.section` (0: outside every section)."""
     LOCKED = "locked"
     """Became the owner, by its own call or by a hand-over."""
     BLOCKED = "blocked"
@@ -24,11 +28,15 @@ class EventKind(StrEnum):
     """Its effective priority changed to `Event.priority`."""
     SLEPT = "slept"
     WOKE = "woke"
+    """If others waited for a lock of the sleeper, its whole `Wait` passes here: `Event.duration` from `Event.time`."""
     FINISHED = "finished"
 
 
 class Milestone(NamedTuple):
-    """The next event of this kind, task and section (0 for events without a section)."""
+    """The next event of this kind, task and section (0 for events without a section).
+
+    The events of one kernel call, such as an unlock with its drop in priority and its hand-over, stay together.
+    """
 
     task: str
     kind: EventKind
@@ -44,6 +52,8 @@ class Action(StrEnum):
     """Make the task give up its timed lock."""
     SLICE = "slice"
     """Time slicing: put the task first among those of its effective priority."""
+    WORK = "work"
+    """Make the running task spend the own time of its innermost section (or of its job) now."""
     CONTINUE = "continue"
     """Nothing; only `until` counts."""
 
@@ -59,6 +69,8 @@ class Stimulus(NamedTuple):
 
     Once they are used up, a Choice takes its first alternative and a Repeat makes as few passes as it may.
     """
+    priority: int | None = None
+    """For RELEASE of a task whose priority is not known: the one that this schedule supposes."""
 
 
 Witness: TypeAlias = tuple[Stimulus, ...]
@@ -76,6 +88,8 @@ class Event(NamedTuple):
     duration: Time = 0
     other: str | None = None
     """For BLOCKED the owner; for a raised PRIORITY the task that lends it."""
+    stalled: tuple[tuple[str, str], ...] = ()
+    """For RAN and WOKE: each task that waits, through any chain of locks, for a sleeper; and that sleeper."""
 
 
 class Trace(NamedTuple):
@@ -90,4 +104,4 @@ class Interval(NamedTuple):
     first: int
     last: int
     blocking: Time
-    """How long less urgent jobs ran in it."""
+    """How long less urgent jobs ran in it. While it waits for a sleeper, the length of the sleep counts instead."""

@@ -1,0 +1,1 @@
+"""The scheduler that defines blocking: a simulator for one schedule, and an explorer for all of them."""

@@ -1,0 +1,152 @@
+"""The plain explorer: tries every release pattern of a small system, and reads the blocking off the state graph.
+
+B_i is the most time that jobs below i run in one interval in which a job at or above i is always pending. That is the
+heaviest path in the graph on which no lower job moves unless such a job is pending.
+"""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from analyzer.model.ir import System
+from analyzer.model.kernels import Rules
+from analyzer.model.schedule import Action, Witness
+from analyzer.model.time import Time
+from analyzer.scheduler.longest_path import Arc, heaviest_path
+from analyzer.scheduler.machine import ASLEEP
+from analyzer.scheduler.moves import Move
+from analyzer.scheduler.state_graph import Hang, Request, StateGraph
+
+
+class Endless(StrEnum):
+    """Why a job at or above the task's priority can be held up without a bound. The first that applies is given."""
+
+    DEADLOCK = "deadlock"
+    TIMEOUT = "timeout"
+    """It waits on a cycle of locks that only a timeout breaks."""
+    SLEEP = "sleep"
+    """It waits for a sleeper whose sleep has no known length."""
+    INVERSION = "inversion"
+    """A lower job runs outside every section, other than one with a wcet that was not preempted."""
+    RECURRENCE = "recurrence"
+    """A delay can repeat for ever."""
+
+
+class WorstCase(NamedTuple):
+    value: Time | None
+    witness: Witness
+    """Replays to `value`, or shows what is endless."""
+    endless: Endless | None = None
+
+
+class Exploration(NamedTuple):
+    worst: tuple[WorstCase, ...]
+    """One for each of the system's tasks."""
+    deadlocks: tuple[Hang, ...]
+    states: int
+    is_complete: bool
+    """If not, what was found is real but there may be worse."""
+
+
+def explore(system: System, rules: Rules, max_states: int = 200_000) -> Exploration:
+    """Explore a system whose priorities are all known. A missing duration counts as 0.
+
+    Where a job sleeps with a lock held, the values are estimates: the sleep counts in full, and whatever runs during it
+    is taken to fit into it.
+    """
+    if not system.tasks:
+        return Exploration((), (), 1, is_complete=True)
+    graph = StateGraph(system, system.tasks, rules)
+    survey = _Survey(graph)
+    for state in graph.expand(max_states):
+        survey.add(state)
+    worst = {level: survey.worst_case(level) for level in dict.fromkeys(survey.priorities)}
+    return Exploration(
+        tuple(worst[level] for level in survey.priorities),
+        tuple(Hang(requests, graph.witness(state)) for requests, state in survey.deadlocks.items()),
+        len(graph.states),
+        graph.is_complete,
+    )
+
+
+class _Survey:
+    """What matters about each state, for all priorities at once."""
+
+    def __init__(self, graph: StateGraph) -> None:
+        self._graph = graph
+        self.priorities = [program.priority for program in graph.machine.programs]
+        self.deadlocks: dict[tuple[Request, ...], int] = {}
+        self._top_pending: list[float] = []
+        self._stalled: dict[int, list[tuple[int, int]]] = {}
+        self._endless: dict[tuple[Endless, int], tuple[int, tuple[Move, ...]]] = {}
+        """For each reason and priority, the first state, and the moves from it, that show it."""
+        self._delaying: dict[int, list[int]] = {level: [] for level in self.priorities}
+        """For each priority, the states with a move that delays it."""
+
+    def add(self, state: int) -> None:
+        """Take note of the state that the machine is in."""
+        top = self._graph.machine.top_pending()
+        self._top_pending.append(top)
+        if self._graph.machine.queue:
+            self._add_waiters(state)
+        for move, _ in self._graph.moves[state]:
+            if (move.time or move.is_free) and (self.priorities[move.job] < top or move.action is Action.WAKE):
+                for level, states in self._delaying.items():
+                    if self._delays(state, move, level):
+                        states.append(state)
+                        if move.is_free:
+                            self._endless.setdefault((Endless.INVERSION, level), (state, (move,)))
+
+    def worst_case(self, level: int) -> WorstCase:
+        graph = self._graph
+        for reason in Endless:
+            if (reason, level) in self._endless:
+                return WorstCase(None, graph.witness(*self._endless[reason, level]), reason)
+        path = heaviest_path(self._delaying[level], lambda state: self._arcs(state, level))
+        if path is None:
+            return WorstCase(0, ())
+        moves, state = [], path.start
+        for arc in path.arcs:
+            inside = self._inside(state, level)
+            moves.append(inside[self._arcs(state, level).index(arc)][0])
+            state = arc[0]
+        return WorstCase(path.weight, graph.witness(path.start, moves), None if path.weight else Endless.RECURRENCE)
+
+    def _add_waiters(self, state: int) -> None:
+        machine = self._graph.machine
+        for j in machine.queue:
+            *chain, end = machine.chain(j)
+            reason = None
+            if end in chain:
+                breakable = any(map(machine.may_time_out, chain[chain.index(end) :]))
+                reason = Endless.TIMEOUT if breakable else Endless.DEADLOCK
+                for requests in self._graph.deadlocks():
+                    self.deadlocks.setdefault(requests, state)
+            elif machine.jobs[end].phase is ASLEEP:
+                self._stalled.setdefault(state, []).append((j, end))
+                reason = Endless.SLEEP if machine.at(end).sleep is None else None
+            if reason:
+                for level in self.priorities:
+                    if level <= self.priorities[j]:
+                        self._endless.setdefault((reason, level), (state, ()))
+
+    def _inside(self, state: int, level: int) -> list[tuple[Move, int]]:
+        """The moves that do not end an interval."""
+        if state >= len(self._top_pending):
+            return []
+        moves = self._graph.moves[state]
+        if self._top_pending[state] >= level:
+            return moves
+        return [(move, target) for move, target in moves if self.priorities[move.job] >= level]
+
+    def _arcs(self, state: int, level: int) -> list[Arc]:
+        return [
+            (target, move.time if move.time and self._delays(state, move, level) else 0)
+            for move, target in self._inside(state, level)
+        ]
+
+    def _delays(self, state: int, move: Move, level: int) -> bool:
+        """The time of the move counts as blocking."""
+        sleepers = {sleeper for j, sleeper in self._stalled.get(state, ()) if self.priorities[j] >= level}
+        if move.action is Action.WAKE:
+            return sleepers == {move.job}
+        return not sleepers and self.priorities[move.job] < level <= self._top_pending[state]
