@@ -8,6 +8,7 @@ The trees are plain pycparser trees. Code that needs a missing header is put int
 - Any other argument that is no expression is `UNKNOWN()`, and a braced list is a `CompoundLiteral`.
 - `static STACK(s, 256);` in a function is the call `STACK(s, 256);`.
 - `case 1 ... 3:` is `case UNKNOWN():`, and `a ?: b` is `a ? UNKNOWN() : b`.
+- `asm("..." : "=r"(x))` is `UNKNOWN(&(x))`, and a long table of nothing but numbers is `UNKNOWN()`.
 
 What comes from a macro's body has the place of the macro's use; what comes from its arguments keeps its own.
 """
@@ -15,11 +16,13 @@ What comes from a macro's body has the place of the macro's use; what comes from
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from pycparser import c_ast
 
 from analyzer.model.diagnostics import Diagnostic, Source, Span
+from pipdsl.frontends.c.reading.conditions import Requirement, enabling_options
 
 UNKNOWN = "__pip_unknown"
 """A function that does nothing and may return anything."""
@@ -46,6 +49,8 @@ class Function(NamedTuple):
     static: bool
     span: Span
     """The whole definition."""
+    attributes: frozenset[str]
+    """The words that were dropped from its head: `weak`, `__irq`, `IRAM_ATTR`."""
 
 
 class MacroCall(NamedTuple):
@@ -91,16 +96,21 @@ class Unit(NamedTuple):
     """Those of `Vocabulary.settings` that are defined as whole numbers at its end."""
 
 
-class Skipped(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Skipped:
     """Text under a false `#if` that no unit compiles."""
 
     condition: str
     """The directive, as written."""
-    options: tuple[str, ...]
-    """The `-D` options that enable it; empty if none can (`#if 0`, or the sources define the macro themselves)."""
     mentions: frozenset[str]
     """Its identifiers, with those in the bodies of the macros it uses."""
     span: Span
+    requirement: Requirement
+
+    @cached_property
+    def options(self) -> tuple[str, ...]:
+        """The `-D` options that enable it; empty if none can (`#if 0`, or the sources define the macro themselves)."""
+        return enabling_options(self.requirement)
 
 
 class Fate(StrEnum):
@@ -145,6 +155,8 @@ class Program:
     comments: tuple[Comment, ...]
     headers: tuple[str, ...]
     """The names in the `#include` lines that are compiled, as written, found or not."""
+    missing_headers: tuple[str, ...]
+    """Those in quotes that were not found."""
     sources: tuple[Source, ...]
     diagnostics: tuple[Diagnostic, ...]
     """About the text itself (`#error`, a doubtful header). Occurrences and unparsed code are left to the caller."""

@@ -1,0 +1,98 @@
+"""Accounts for the text that the parser never saw: under a false `#if`, in an unused macro, in a dropped argument."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from analyzer.model.diagnostics import Span
+from pipdsl.frontends.c.reading.conditions import Requirement
+from pipdsl.frontends.c.reading.lexer import Directive, LexedFile, Part, Run, Token, extent
+from pipdsl.frontends.c.reading.preprocessor import Preprocessor
+from pipdsl.frontends.c.reading.program import Fate, Function, Occurrence, Skipped
+from pipdsl.frontends.c.reading.repair.words import BASIC_TYPES
+
+
+class Accountant:
+    def __init__(
+        self, preprocessor: Preprocessor, watched: frozenset[str], parsed: Iterable[Token], functions: list[Function]
+    ) -> None:
+        self.occurrences: list[Occurrence] = []
+        self.skipped: list[Skipped] = []
+        self._preprocessor = preprocessor
+        self._watched = watched
+        self._parsed = {token.span for token in parsed}
+        self._functions = sorted(functions, key=lambda function: function.span)
+        self._bodies: dict[str, set[str]] = defaultdict(set)
+        """The words in the definitions of each macro, compiled or not."""
+        for file in preprocessor.files.values():
+            for part in file.parts:
+                if _is_definition(part) and part.tokens[0].text not in watched:
+                    self._bodies[part.tokens[0].text].update(token.text for token in _code(part) if token.is_word)
+        self._hidden = self._watched_behind_macros()
+        for file in preprocessor.files.values():
+            self._audit(file)
+
+    def _watched_behind_macros(self) -> dict[str, list[str]]:
+        """For each name, the watched names that it is or may expand to."""
+        users = defaultdict(list)
+        for macro, words in self._bodies.items():
+            for word in words:
+                users[word].append(macro)
+        hidden = defaultdict(list)
+        for name in sorted(self._watched):
+            for macro in _closure([name], users):
+                hidden[macro].append(name)
+        return dict(hidden)
+
+    def _audit(self, file: LexedFile) -> None:
+        compiled, skipped = self._preprocessor.compiled, self._preprocessor.skipped
+        for requirement, parts in groupby(file.parts, lambda part: None if part in compiled else skipped.get(part)):
+            if requirement is None:
+                for part in parts:
+                    self._audit_compiled(part)
+            elif tokens := [token for part in parts for token in _code(part)]:
+                self._audit_skipped(tokens, requirement)
+
+    def _audit_compiled(self, part: Part) -> None:
+        if isinstance(part, Directive) and self._preprocessor.definitions.get(part) in self._preprocessor.expander.used:
+            return
+        fate = Fate.DISCARDED if isinstance(part, Run) else Fate.UNUSED_MACRO
+        for token in _code(part):
+            if token.text in self._watched and token.span not in self._parsed:
+                self.occurrences.append(Occurrence(token.text, token.span, fate, self._function_at(token.span)))
+
+    def _audit_skipped(self, tokens: list[Token], requirement: Requirement) -> None:
+        mentions = _closure([token.text for token in tokens if token.is_word], self._bodies)
+        region = Skipped(str(requirement.directive), frozenset(mentions), extent(tokens[0], tokens[-1]), requirement)
+        self.skipped.append(region)
+        for index, token in enumerate(tokens):
+            if token.text in self._hidden and not (index and tokens[index - 1].text in BASIC_TYPES | {".", "->"}):
+                function = self._function_at(token.span)
+                for name in self._hidden[token.text]:
+                    self.occurrences.append(Occurrence(name, token.span, Fate.SKIPPED, function, region))
+
+    def _function_at(self, place: Span) -> str | None:
+        index = bisect_right(self._functions, place, key=lambda function: function.span)
+        function = self._functions[index - 1] if index else None
+        is_inside = function is not None and function.span.file == place.file and place.line <= function.span.end_line
+        return function.name if function is not None and is_inside else None
+
+
+def _is_definition(part: Part) -> bool:
+    return isinstance(part, Directive) and part.name == "define" and bool(part.tokens)
+
+
+def _code(part: Part) -> list[Token]:
+    if isinstance(part, Run):
+        return part.tokens
+    return part.tokens[1:] if _is_definition(part) else []
+
+
+def _closure(start: list[str], successors: dict[str, set[str]] | dict[str, list[str]]) -> Iterator[str]:
+    seen, pending = set(start), list(dict.fromkeys(start))
+    while pending:
+        yield (name := pending.pop())
+        fresh = [successor for successor in successors.get(name, ()) if successor not in seen]
+        seen.update(fresh)
+        pending += fresh

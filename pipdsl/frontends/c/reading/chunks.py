@@ -1,0 +1,99 @@
+"""Splits a file's code into its functions and declarations, so that each is parsed, or fails, alone."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pipdsl.frontends.c.reading.lexer import Token
+from pipdsl.frontends.c.reading.repair.extensions import standardize
+from pipdsl.frontends.c.reading.repair.groups import Item, contents, find, group, on_new_line, text_at
+from pipdsl.frontends.c.reading.repair.words import STORAGE, TAGS, is_name
+
+_MAX_OLD_STYLE_PARAMETERS = 32
+
+
+class Chunk(NamedTuple):
+    head: list[Item]
+    """All of a declaration but its semicolon, or what comes before a function's body."""
+    body: Item | None = None
+    balanced: bool = True
+    """If not, `head` is all its tokens."""
+
+
+def split_chunks(tokens: list[Token], api: frozenset[str]) -> list[Chunk]:
+    items = group(tokens)
+    if items is not None:
+        return _split(items, api)
+    return [chunk for piece in _by_layout(tokens) for chunk in _split_damaged(piece, api)]
+
+
+def _by_layout(tokens: list[Token]) -> Iterator[list[Token]]:
+    """Brackets do not match, so trust a closing brace in the first column to end a function."""
+    start = 0
+    for index, token in enumerate(tokens):
+        following = tokens[index + 1] if index + 1 < len(tokens) else None
+        if following is None or (token.text == "}" and token.column == 1 and following.line != token.line):
+            yield tokens[start : index + 1]
+            start = index + 1
+
+
+def _split_damaged(tokens: list[Token], api: frozenset[str]) -> list[Chunk]:
+    items = group(tokens)
+    if items is not None:
+        return _split(items, api)
+    depth = sound = 0  # the declarations before the damaged function
+    for index, token in enumerate(tokens):
+        depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
+        if depth < 0 or (token.text == "{" and tokens[index - 1].text == ")"):
+            break
+        if depth == 0 and token.text == ";":
+            sound = index + 1
+    before = group(tokens[:sound])
+    if before is None:
+        before, sound = [], 0
+    return [*_split(before, api), Chunk(list(tokens[sound:]), balanced=False)]
+
+
+def _split(items: list[Item], api: frozenset[str]) -> list[Chunk]:
+    chunks: list[Chunk] = []
+    start, is_initialized = 0, False
+    for index, item in enumerate(items):
+        if item.text == "=":
+            is_initialized = True
+        elif item.text == ";" or (item.text == "()" and _ends_macro_use(items, start, index, api)):
+            chunks += [Chunk(head)] if (head := items[start : index + (item.text != ";")]) else []
+            start, is_initialized = index + 1, False
+        elif item.text == "{}" and not is_initialized and not _is_tagged_type(standardize(items[start:index])):
+            chunks.append(Chunk(items[start:index] or _old_style_head(chunks), item))
+            start = index + 1
+    return chunks + [Chunk(items[start:])] * (start < len(items))
+
+
+def _ends_macro_use(items: list[Item], start: int, index: int, api: frozenset[str]) -> bool:
+    """Whether these parentheses end the use of a macro that has no semicolon after it."""
+    if not start < index <= start + 2 or index + 1 == len(items) or not items[index + 1].is_word:
+        return False
+    name = items[index - 1]
+    if name.text in api and name.text.isupper():
+        return (index == start + 1 or items[start].text in STORAGE) and text_at(items, index + 2) != ";"
+    is_attribute = len(standardize([name, items[index]])) < 2
+    return index == start + 1 and is_name(name) and not is_attribute and on_new_line(items, index + 1)
+
+
+def _is_tagged_type(head: list[Item]) -> bool:
+    """Whether the braces after this are those of a struct, union or enum."""
+    tag = max((index for index, item in enumerate(head) if item.text in TAGS), default=None)
+    return tag is not None and find(head, "()", tag + 3) >= len(head) and find(head, "*", tag) == len(head)
+
+
+def _old_style_head(chunks: list[Chunk]) -> list[Item]:
+    """Take back the declarations of `int f(a, b) int a; char *b; {`, and give the head without them."""
+    for position in range(len(chunks) - 1, max(len(chunks) - _MAX_OLD_STYLE_PARAMETERS, 0) - 1, -1):
+        head, body, _ = chunks[position]
+        if body is not None:
+            break
+        index = find(head, "()")
+        names = contents(head[index]) if index + 1 < len(head) and head[index + 1].is_word else []
+        if names and all(is_name(item) or item.text == "," for item in names):
+            del chunks[position:]
+            return head[: index + 1]
+    return []

@@ -1,0 +1,121 @@
+"""Finds the comments that seem to hold an annotation, and the code that each is about."""
+
+import re
+from collections.abc import Container, Iterator
+
+from analyzer.model.diagnostics import Span
+from pipdsl.frontends.c.reading.lexer import Directive, LexedFile, Part, Remark, Run, Token, extent
+from pipdsl.frontends.c.reading.program import Comment
+
+_SETTING = r"(?:(?:task|interrupt|system|(?:mutex|ignore)[ \t]+\S{1,80})[ \t]+)?[a-z_]{2,20}[ \t]?="
+MARKER = re.compile(
+    rf"""(?<![\w`]) (?:
+        (?P<exact>[@＠][ ]?pip) (?![a-z0-9_]|-(?!task|wcet)|\.\w)
+      | (?P<slip>[@\\\#$]?pipc? | @(?:pip[a-z_]|[a-z]pip|p[a-z]p|[a-z]ip|p[a-z]ip|pi[a-z]p?|ppi|ipp|pi|pp|ip))
+        (?=:?[ \t]*{_SETTING} | [ \t]+(?:task|interrupt)[ \t]*(?:\*/|$))
+      | (?P<bare>@) (?=wcet[ \t]*= | task[ \t]+(?:priority|period|wcet)[ \t]*=)
+    )""",
+    re.IGNORECASE | re.VERBOSE | re.MULTILINE,
+)
+"""`@pip`, or a slip of it that is followed by what only an annotation would say."""
+
+_CONTROL = frozenset({"if", "while", "for", "switch"})
+_MAX_STATEMENT = 2_000
+"""In tokens: how far a statement is followed."""
+
+
+def find_comments(file: LexedFile, compiled: Container[Part]) -> Iterator[Comment]:
+    previous: Remark | None = None
+    for remark in _joined(file):
+        if MARKER.search(remark.text):
+            own = file.parts[remark.part] if remark.part < len(file.parts) else None
+            subject, part = _trailed(remark, own, previous), own
+            if subject is None and not _is_on_directive(remark, own):
+                subject, part = _headed(remark, file)
+            in_use = all(each is None or each in compiled or _is_conditional(each) for each in (own, part))
+            yield Comment(remark.text, remark.span, subject, in_use)
+            previous = remark
+
+
+def _is_conditional(part: Part) -> bool:
+    return isinstance(part, Directive) and part.name.startswith(("if", "el", "endif"))
+
+
+def _joined(file: LexedFile) -> list[Remark]:
+    """A `//` comment goes on in the ones right below it, if they start in the same column."""
+    runs: list[list[Remark]] = []
+    for remark in file.remarks:
+        last = runs[-1][-1] if runs else remark
+        is_below = (remark.span.line, remark.span.column) == (last.span.end_line + 1, last.span.column)
+        if is_below and remark[2:] == last[2:] and remark.text.startswith("//") and last.text.startswith("//"):
+            runs[-1].append(remark)
+        else:
+            runs.append([remark])
+    return [
+        run[0]._replace(
+            text=("\n" + " " * (run[0].span.column - 1)).join([remark.text for remark in run]),
+            span=run[0].span._replace(end_line=run[-1].span.end_line, end_column=run[-1].span.end_column),
+        )
+        for run in runs
+    ]
+
+
+def _is_on_directive(remark: Remark, own: Part | None) -> bool:
+    return isinstance(own, Directive) and (own.span.line, own.span.column) < (remark.span.line, remark.span.column)
+
+
+def _trailed(remark: Remark, own: Part | None, previous: Remark | None) -> Span | None:
+    """The statements before the comment on its line, back to another annotation."""
+    if not isinstance(own, Run) or not remark.tokens_before:
+        return None
+    tokens, last = own.tokens, remark.tokens_before - 1
+    if tokens[last].line != remark.span.line:
+        return None
+    stop = previous.tokens_before if previous is not None and previous.part == remark.part else 0
+    first = last
+    while first > stop and tokens[first - 1].line == remark.span.line:
+        first -= 1
+    return extent(tokens[_statement_start(tokens, first)], tokens[_statement_end(tokens, first, last)])
+
+
+def _headed(remark: Remark, file: LexedFile) -> tuple[Span | None, Part | None]:
+    """The statements on the next line of code, and the part they are in."""
+    first = remark.tokens_before
+    for index in range(remark.part, len(file.parts)):
+        part = file.parts[index]
+        if isinstance(part, Directive) and part.name not in ("if", "ifdef", "ifndef", "pragma"):
+            break
+        if isinstance(part, Run) and first < len(part.tokens):
+            tokens, last = part.tokens, first
+            while last + 1 < min(len(tokens), first + _MAX_STATEMENT) and tokens[last + 1].line == tokens[first].line:
+                last += 1
+            return extent(tokens[first], tokens[_statement_end(tokens, first, last)]), part
+        first = 0
+    return None, None
+
+
+def _statement_start(tokens: list[Token], index: int) -> int:
+    """Where the statement or control head that holds this token starts."""
+    start = index
+    while start > max(index - _MAX_STATEMENT, 0) and tokens[start - 1].text not in (";", "{", "}"):
+        start -= 1
+    if tokens[index].text == "{":  # a brace on a line of its own goes with what it opens
+        return start
+    ends = (end + 1 for end in _ends(tokens, start, index))
+    return max(ends, default=start)
+
+
+def _statement_end(tokens: list[Token], first: int, last: int) -> int:
+    """Where the statement or control head that holds the token `last` ends."""
+    limit = min(len(tokens), last + _MAX_STATEMENT)
+    return next((end for end in _ends(tokens, _statement_start(tokens, first), limit) if end >= last), limit - 1)
+
+
+def _ends(tokens: list[Token], start: int, stop: int) -> Iterator[int]:
+    opened: list[bool] = []  # for each open parenthesis, whether it is that of a control statement
+    for index in range(start, stop):
+        text = tokens[index].text
+        if text == "(":
+            opened.append(index > 0 and tokens[index - 1].text in _CONTROL)
+        elif (text == ")" and opened and opened.pop()) or (text in (";", "{", "}") and not opened):
+            yield index

@@ -1,0 +1,26 @@
+/* Vendor macros that shape the syntax or hide a jump. Each holds unless the sources define it; #ifdef does not see it. */
+
+/* Entries of tasks */
+#define THD_FUNCTION(name, arg) void name(void *arg)
+#define portTASK_FUNCTION(name, arg) void name(void *arg)
+#define portTASK_FUNCTION_PROTO(name, arg) void name(void *arg)
+
+/* Hints */
+#define __builtin_expect(value, expected) (value)
+#define likely(value) (value)
+#define unlikely(value) (value)
+
+/* ESP-IDF's esp_check.h */
+#define ESP_RETURN_ON_ERROR(call, ...) do { int err_rc_ = (call); if (err_rc_ != 0) return err_rc_; } while (0)
+#define ESP_RETURN_ON_FALSE(test, code, ...) do { if (!(test)) return code; } while (0)
+#define ESP_RETURN_VOID_ON_ERROR(call, ...) do { if ((call) != 0) return; } while (0)
+#define ESP_RETURN_VOID_ON_FALSE(test, ...) do { if (!(test)) return; } while (0)
+#define ESP_GOTO_ON_ERROR(call, label, ...) do { int err_rc_ = (call); if (err_rc_ != 0) { ret = err_rc_; goto label; } } while (0)
+#define ESP_GOTO_ON_FALSE(test, code, label, ...) do { if (!(test)) { ret = code; goto label; } } while (0)
+#define ESP_RETURN_ON_ERROR_ISR ESP_RETURN_ON_ERROR
+#define ESP_RETURN_ON_FALSE_ISR ESP_RETURN_ON_FALSE
+#define ESP_GOTO_ON_ERROR_ISR ESP_GOTO_ON_ERROR
+#define ESP_GOTO_ON_FALSE_ISR ESP_GOTO_ON_FALSE
+
+/* Zephyr */
+#define CHECKIF(test) if (test)
