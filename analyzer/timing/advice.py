@@ -54,13 +54,14 @@ class Adviser:
         if not unblocked.schedulable:
             why = unblocked.reason or f"its response time is {format_time(unblocked.value or 0, unit)}"
             return Advice(name, (), None, f"Shorter sections cannot help {name}: even without blocking, {why}.")
-        if self._trials_left <= 0 or self._budget.expired():
-            return Advice(name, (), None, f"{name} meets its deadline without blocking; no cuts were tried.")
         tolerated = self._tolerated(index)
         trial = self._cuts(index, _Trial({}, self._blocking[index], response), tolerated)
         if trial is None:
             text = f"{name} meets its deadline if its blocking falls to {format_time(tolerated, unit)}"
-            return Advice(name, (), None, f"{text}; no cuts were found that achieve it.")
+            why = (
+                "the search for cuts reached its limit" if self._is_spent() else "shorter sections do not achieve that"
+            )
+            return Advice(name, (), None, f"{text}, but {why}.")
         return self._confirmed(index, trial)
 
     def _tolerated(self, index: int) -> Time:
@@ -71,7 +72,8 @@ class Adviser:
         tick = Fraction(1, lcm(*{time.denominator for time in times if time}))
 
         def holds(ticks: int) -> bool:
-            return self._model([*self._values[:index], ticks * tick, *self._values[index + 1 :]]).meets_deadline(index)
+            blocking = [*self._values[:index], ticks * tick, *self._values[index + 1 :]]
+            return not self._budget.expired() and self._model(blocking).meets_deadline(index)
 
         return simplest(tick * largest_that(holds, below=(self._values[index] or 0) // tick))
 
@@ -125,13 +127,16 @@ class Adviser:
         return shallower if shallower.response.schedulable else met
 
     def _try(self, index: int, limits: Limits) -> _Trial:
-        if self._trials_left <= 0 or self._budget.expired():
+        if self._is_spent():
             raise _OutOfTrials
         self._trials_left -= 1
         blocking = self._reanalyze(shortened(self._system, limits))
         if blocking[index].value is None:
             raise _OutOfTrials
         return _Trial(limits, blocking[index], self._model([its.value for its in blocking]).response(index))
+
+    def _is_spent(self) -> bool:
+        return self._trials_left <= 0 or self._budget.expired()
 
     def _confirmed(self, index: int, trial: _Trial) -> Advice:
         task, unit = self._system.tasks[index], self._system.unit
