@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from analyzer.codes import PAPER_METHOD
-from analyzer.findings import collect
+from analyzer.findings import collect, unused_waivers
 from analyzer.locks.hazards import hazards
 from analyzer.locks.order import lock_order
 from analyzer.model.budget import Budget
@@ -45,12 +45,13 @@ def analyze(system: System, method: Method, kernel: Kernel, budget: Budget) -> A
     def reanalyze(changed: System) -> Sequence[Blocking]:
         return _blocking(changed, method, kernel, order, budget)[0]
 
+    found = [*checked.diagnostics, *blocking_findings, *timing_findings]
     results = map(TaskResult, system.tasks, blocking, classic_bounds(system), responses, trees)
     return replace(
         checked,
         method=method,
         tasks=tuple(result for result in results if result.task.kind is not TaskKind.OUTSIDE),
-        diagnostics=collect([*checked.diagnostics, *blocking_findings, *timing_findings], system.waivers),
+        diagnostics=collect([*found, *unused_waivers(found, system.waivers)], system.waivers),
         design=design_help(system, blocking, responses, reanalyze, budget),
     )
 

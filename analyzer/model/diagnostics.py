@@ -67,6 +67,9 @@ class Waiver(NamedTuple):
     span: Span
     reason: str
 
+    def covers(self, place: Span) -> bool:
+        return self.span.file == place.file and self.span.line <= place.line <= max(self.span.line, self.span.end_line)
+
 
 class InputError(Exception):
     """The input or the call is unusable, so there is no result."""
@@ -83,3 +86,5 @@ class Source(NamedTuple):
     path: str
     sha256: str
     text: str
+    guessed_encoding: str | None = None
+    """The legacy code page that was guessed, if the bytes are not Unicode."""

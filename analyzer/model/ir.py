@@ -213,6 +213,8 @@ class System:
     sources: tuple[Source, ...] = ()
     assumptions: tuple[str, ...] = ()
     """What the front end took for granted and the user must confirm, a sentence each."""
+    options: tuple[str, ...] = ()
+    """How the sources were read, as command-line words: `-DDEBUG=1`."""
 
     @cached_property
     def task_named(self) -> Mapping[str, Task]:
