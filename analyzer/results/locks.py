@@ -25,6 +25,7 @@ class Cycle(NamedTuple):
     resources: tuple[str, ...]
     """Each is held while the next is asked for, and the last while the first is."""
     acquisitions: tuple[Acquisition, ...]
+    """All that can take part in it, edge by edge."""
     harmless_because: str | None = None
     """None for a deadlock."""
     witness: Witness | None = None
@@ -41,6 +42,10 @@ class LockOrder(NamedTuple):
     undecided: frozenset[str] = frozenset()
     """The resources on or behind a cycle that could be neither shown to hang nor cleared."""
     diagnostics: tuple[Diagnostic, ...] = ()
+    until_timeout: frozenset[str] = frozenset()
+    """The further resources that can stay held until a timed lock gives up, which takes no known time."""
+    doubtful: tuple[Cycle, ...] = ()
+    """The cycles behind `undecided`. They are not among `cycles`."""
 
     @property
     def deadlocks(self) -> tuple[Cycle, ...]:

@@ -12,7 +12,7 @@ from analyzer.scheduler.simulator import Simulator, milestone_of
 
 def witness_of(programs: Sequence[Program], rules: Rules, moves: Sequence[Move]) -> Witness:
     """The stimuli that make the simulator take these moves, starting from the idle system."""
-    recorder = _Recorder(Simulator(programs, rules))
+    recorder = Recorder(Simulator(programs, rules))
     for index, move in enumerate(moves):
         if move.action is Action.WORK:
             recorder.give_processor(move.job)
@@ -55,7 +55,9 @@ def _path(program: Program, moves: Iterator[Move]) -> tuple[int, ...]:
     return tuple(decisions)
 
 
-class _Recorder:
+class Recorder:
+    """Drives a simulator step by step, and writes down the stimuli that repeat the run."""
+
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
         self._stimuli: list[Stimulus] = []

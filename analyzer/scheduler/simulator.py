@@ -49,7 +49,7 @@ def _intervals(events: Sequence[Event], upper: set[str]) -> Iterator[Interval]:
     for index, event in enumerate(events):
         if pending or event.task in upper:
             first, _, blocking = interval or Interval(index, index, 0)
-            interval = Interval(first, index, blocking + _delay(event, upper))
+            interval = Interval(first, index, blocking + delay(event, upper))
         elif interval:
             yield interval
             interval = None
@@ -63,8 +63,11 @@ def _intervals(events: Sequence[Event], upper: set[str]) -> Iterator[Interval]:
         yield interval
 
 
-def _delay(event: Event, upper: set[str]) -> Time:
-    """Whatever happens while upper jobs wait for a sleeper lies within its sleep, which counts once, at the end."""
+def delay(event: Event, upper: set[str]) -> Time:
+    """The blocking that an event within an interval adds, given the tasks at or above the priority in question.
+
+    Whatever happens while upper jobs wait for a sleeper lies within its sleep, which counts once, at the end.
+    """
     sleepers = {sleeper for waiter, sleeper in event.stalled if waiter in upper}
     if event.kind is EventKind.WOKE:
         return event.duration if sleepers == {event.task} else 0

@@ -146,9 +146,9 @@ class _Generator:
 def pusher_system(seed, choices=False):
     """A set of up to seven tasks in which the worst case of J1 often needs a pusher.
 
-    J1 uses the resources S. A *passer* must get past one of them to reach its long section. A *latecomer* below it takes
-    that one inside a gate G, which J1 does not use. *Pushers* ask for gates, at times from inside another gate, so
-    that a push may go through a waiting job; and a latecomer with several sections in its gates may be pushed twice.
+    J1 uses the resources S. A *passer* must get past one of them to reach its long section. A *latecomer* below it
+    takes that one inside a gate G, which J1 does not use. *Pushers* ask for gates, at times from inside another gate,
+    so that a push may go through a waiting job; a latecomer with several sections in its gates may be pushed twice.
     """
     random = Random(seed)
     shared = [f"S{number}" for number in range(1, random.randint(2, 3) + 1)]

@@ -1,0 +1,143 @@
+"""The verdict on each cycle of the lock order, and the resources that it puts at risk."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from analyzer.locks import messages
+from analyzer.locks.hangs import Doubt, HangFinder, Hangs
+from analyzer.locks.nestings import Nesting, by_inner, steps_to
+from analyzer.locks.rings import Ring, components, edges_along, find_rings, short_cycles
+from analyzer.model.budget import Budget
+from analyzer.model.diagnostics import Diagnostic
+from analyzer.model.ir import Acquire, System
+from analyzer.model.kernels import Kernel
+from analyzer.results.locks import Acquisition, Cycle, LockOrder
+
+MAX_SHOWN = 5
+"""Cycles of one kind in one component. The resources at risk cover the others too."""
+
+
+def judge_cycles(
+    system: System, kernel: Kernel, budget: Budget, nestings: dict[Nesting, list[Acquisition]]
+) -> LockOrder:
+    """Everything in the lock order but its edges."""
+    judge = _Judge(system, HangFinder(system, kernel, budget), nestings)
+    for component in components(list(nestings)):
+        judge.add(component)
+    return judge.result()
+
+
+class _Judge:
+    def __init__(self, system: System, finder: HangFinder, nestings: dict[Nesting, list[Acquisition]]) -> None:
+        self._merged = {name for name, resource in system.resources.items() if resource.merged}
+        self._finder = finder
+        self._nestings = nestings
+        self._asking_for_ever = by_inner(nesting for nesting in nestings if nesting.acquire is Acquire.WAIT)
+        self._asking = by_inner(nesting for nesting in nestings if nesting.acquire is not Acquire.TRY)
+        self._cycles: list[Cycle] = []
+        self._doubtful: list[Cycle] = []
+        self._diagnostics: list[Diagnostic] = []
+        self._frozen: set[str] = set()
+        self._undecided: set[str] = set()
+        self._until_timeout: set[str] = set()
+
+    def result(self) -> LockOrder:
+        return LockOrder(
+            cycles=tuple(self._cycles),
+            frozen=frozenset(self._frozen),
+            undecided=frozenset(self._undecided - self._frozen),
+            diagnostics=tuple(self._diagnostics),
+            until_timeout=frozenset(self._until_timeout - self._undecided - self._frozen),
+            doubtful=tuple(self._doubtful),
+        )
+
+    def add(self, component: list[Nesting]) -> None:
+        reported = len(self._diagnostics)
+        may_wait = [nesting for nesting in component if nesting.acquire is not Acquire.TRY]
+        waits = [nesting for nesting in may_wait if nesting.acquire is Acquire.WAIT]
+        self._add_plain_rings([nesting for nesting in waits if self._merged.isdisjoint((nesting.outer, nesting.inner))])
+        self._add_merged_rings(waits)
+        self._add_timed_rings(may_wait)
+        if len(self._diagnostics) == reported:
+            for resources in islice(short_cycles(component), MAX_SHOWN):
+                along = _along(resources, component)
+                self._add_harmless(self._cycle(resources, [along]), messages.why_no_ring(along))
+
+    def _add_plain_rings(self, nestings: list[Nesting]) -> None:
+        found = find_rings(nestings)
+        deadlocks, doubts, cleared = 0, 0, 0
+        for resources, rings in found.by_cycle.items():
+            if deadlocks == MAX_SHOWN:
+                self._freeze(rings)
+                continue
+            cycle = self._cycle(resources, rings)
+            verdict = self._finder.decide(resources, [[self._nestings[n][0] for n in ring] for ring in rings])
+            if isinstance(verdict, Hangs):
+                deadlocks += 1
+                self._freeze(rings)
+                self._cycles.append(cycle._replace(witness=verdict.witness, variant=verdict.variant))
+                self._diagnostics.append(messages.deadlock(cycle, verdict.stuck))
+            elif isinstance(verdict, Doubt):
+                self._undecided |= _behind(rings, self._asking)
+                if (doubts := doubts + 1) <= MAX_SHOWN:
+                    self._add_doubtful(cycle, messages.doubtful(cycle, verdict.reason))
+            elif (cleared := cleared + 1) <= MAX_SHOWN:
+                self._add_harmless(cycle, messages.BY_PRIORITIES)
+        self._leave_undecided(found.unsearched, is_reported=deadlocks + doubts > 0)
+
+    def _add_merged_rings(self, nestings: list[Nesting]) -> None:
+        found = find_rings(nestings, through=lambda nesting: nesting.outer in self._merged)
+        for rings in found.by_cycle.values():
+            self._undecided |= _behind(rings, self._asking)
+        for resources, rings in islice(found.by_cycle.items(), MAX_SHOWN):
+            cycle = self._cycle(resources, rings)
+            self._add_doubtful(cycle, messages.merged(cycle, min(self._merged.intersection(resources))))
+        self._leave_undecided(found.unsearched, is_reported=bool(found.by_cycle))
+
+    def _add_timed_rings(self, nestings: list[Nesting]) -> None:
+        found = find_rings(nestings, through=lambda nesting: nesting.acquire is Acquire.TIMED)
+        self._until_timeout.update(steps_to([nesting.outer for nesting in found.unsearched], self._asking))
+        for rings in found.by_cycle.values():
+            self._until_timeout |= _behind(rings, self._asking)
+        judged = {cycle.resources for cycle in self._cycles + self._doubtful}
+        for resources in islice((cycle for cycle in found.by_cycle if cycle not in judged), MAX_SHOWN):
+            self._add_harmless(self._cycle(resources, found.by_cycle[resources]), messages.BY_TIMEOUT)
+
+    def _leave_undecided(self, unsearched: list[Nesting], is_reported: bool) -> None:
+        self._undecided.update(steps_to([nesting.outer for nesting in unsearched], self._asking))
+        if unsearched and not is_reported:
+            resources = next(short_cycles(unsearched))
+            cycle = self._cycle(resources, [_along(resources, unsearched)])
+            self._add_doubtful(cycle, messages.doubtful(cycle, "its mutexes form too many cycles to try them all"))
+
+    def _freeze(self, rings: list[Ring]) -> None:
+        self._frozen |= _behind(rings, self._asking_for_ever)
+        self._until_timeout |= _behind(rings, self._asking)
+
+    def _add_harmless(self, cycle: Cycle, reason: str) -> None:
+        self._cycles.append(cycle._replace(harmless_because=reason))
+        self._diagnostics.append(messages.harmless(self._cycles[-1]))
+
+    def _add_doubtful(self, cycle: Cycle, diagnostic: Diagnostic) -> None:
+        self._doubtful.append(cycle)
+        self._diagnostics.append(diagnostic)
+
+    def _cycle(self, resources: tuple[str, ...], groups: Iterable[Sequence[Nesting]]) -> Cycle:
+        position = edges_along(resources)
+        nestings = dict.fromkeys(nesting for group in groups for nesting in group)
+        in_order = sorted(nestings, key=lambda nesting: position[nesting.outer, nesting.inner])
+        return Cycle(resources, tuple(acquisition for nesting in in_order for acquisition in self._nestings[nesting]))
+
+
+def _along(resources: tuple[str, ...], nestings: list[Nesting]) -> list[Nesting]:
+    edges = edges_along(resources)
+    return [nesting for nesting in nestings if (nesting.outer, nesting.inner) in edges]
+
+
+def _behind(rings: list[Ring], asking: dict[str, list[Nesting]]) -> set[str]:
+    """What the tasks of a ring hold, and what other tasks can hold while they wait for that."""
+    resources: set[str] = set()
+    for ring in rings:
+        held = [resource for nesting in ring for resource in nesting.around]
+        resources.update(steps_to(held, asking, beside=ring))
+    return resources

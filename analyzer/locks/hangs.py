@@ -1,0 +1,166 @@
+"""Whether the scheduler lets a ring hang: the obvious schedule first, then every schedule."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from analyzer.locks.hazards import spans_cores
+from analyzer.locks.rings import canonical
+from analyzer.locks.staging import stage
+from analyzer.model.budget import Budget
+from analyzer.model.ir import Body, Choice, Repeat, Section, Step, System, Task, Unmodelled, walk
+from analyzer.model.kernels import Kernel, Rules
+from analyzer.model.schedule import Action, Witness
+from analyzer.results.locks import Acquisition
+from analyzer.scheduler.simulator import InvalidWitness, simulate
+from analyzer.scheduler.state_graph import StateGraph
+
+MAX_STATES = 50_000
+"""Of one exploration."""
+MAX_TOTAL_STATES = 200_000
+_STAGED_RINGS = 20
+
+
+class Hangs(NamedTuple):
+    witness: Witness
+    variant: int
+    stuck: tuple[str, ...]
+    """The tasks that wait for ever when the simulator replays the witness."""
+
+
+class Doubt(NamedTuple):
+    reason: str
+
+
+class HangFinder:
+    def __init__(self, system: System, kernel: Kernel, budget: Budget) -> None:
+        self._system = system
+        self._variants = kernel.variants
+        self._budget = budget
+        self._states_left = MAX_TOTAL_STATES
+        self._explorations: dict[tuple[tuple[tuple[str, int | None], ...], Rules], _Exploration] = {}
+
+    def decide(self, cycle: tuple[str, ...], rings: Sequence[Sequence[Acquisition]]) -> Hangs | Doubt | None:
+        """None if no schedule hangs on this cycle, whose rings are given."""
+        involved = self._tasks_around(cycle)
+        for variant, rules, witness in self._attempts(cycle, rings, involved):
+            if stuck := simulate(self._system, rules, witness).stuck:
+                return Hangs(witness, variant, tuple(task.name for task in involved if task.name in stuck))
+        if reason := _why_priorities_prove_nothing(self._system, involved):
+            return Doubt(reason)
+        if all(self._exploration(involved, rules).graph.is_complete for rules in self._variants):
+            return None
+        return Doubt("there are too many schedules to try them all")
+
+    def _attempts(
+        self, cycle: tuple[str, ...], rings: Sequence[Sequence[Acquisition]], involved: Sequence[Task]
+    ) -> Iterator[tuple[int, Rules, Witness]]:
+        """Schedules that hang, the cheapest to find first."""
+        named = self._system.task_named
+        for ring in rings[:_STAGED_RINGS]:
+            for tasks in _with_priorities([named[acquisition.task] for acquisition in ring]):
+                for variant, rules in enumerate(self._variants):
+                    with suppress(InvalidWitness):  # A job that misses its goal may leave its path too.
+                        if witness := stage(self._system, rules, list(zip(tasks, ring, strict=True))):
+                            yield variant, rules, self._supposing(tasks, witness)
+        on_rings = {acquisition.task for ring in rings for acquisition in ring}
+        for cast in ([task for task in involved if task.name in on_rings], involved):
+            for tasks in _with_priorities(cast):
+                for variant, rules in enumerate(self._variants):
+                    if witness := self._search(self._exploration(tasks, rules), cycle):
+                        yield variant, rules, self._supposing(tasks, witness)
+
+    def _exploration(self, tasks: Sequence[Task], rules: Rules) -> "_Exploration":
+        key = tuple((task.name, task.priority) for task in tasks), rules
+        if key not in self._explorations:
+            untimed = [replace(task, wcet=None, body=_untimed(task.body)) for task in tasks]
+            self._explorations[key] = _Exploration(StateGraph(self._system, untimed, rules), {})
+        return self._explorations[key]
+
+    def _search(self, exploration: "_Exploration", cycle: tuple[str, ...]) -> Witness | None:
+        graph, hung = exploration
+        states = graph.expand(MAX_STATES)
+        while cycle not in hung:
+            known = len(graph.states)
+            if self._states_left <= 0 or self._budget.expired() or (state := next(states, None)) is None:
+                return None
+            self._states_left -= len(graph.states) - known
+            for requests in graph.deadlocks():
+                hung.setdefault(canonical([request.section.resource for request in requests]), state)
+        return graph.witness(hung[cycle])
+
+    def _tasks_around(self, cycle: tuple[str, ...]) -> list[Task]:
+        """Those linked to the cycle by any chain of shared mutexes. The others can only delay them."""
+        users: dict[str, list[Task]] = {}
+        for task in self._system.tasks:
+            for name in task.resources:
+                if self._system.resources[name].is_mutex:
+                    users.setdefault(name, []).append(task)
+        linked, frontier = set(), list(cycle)
+        while frontier:
+            for task in users.pop(frontier.pop(), ()):
+                if task.name not in linked:
+                    linked.add(task.name)
+                    frontier += task.resources
+        return [task for task in self._system.tasks if task.name in linked]
+
+    def _supposing(self, tasks: Sequence[Task], witness: Witness) -> Witness:
+        """Write into the witness the priorities that the system does not give."""
+        supposed = {task.name: task.priority for task in tasks if self._system.task_named[task.name].priority is None}
+        return tuple(
+            stimulus._replace(priority=supposed.get(stimulus.task)) if stimulus.action is Action.RELEASE else stimulus
+            for stimulus in witness
+        )
+
+
+class _Exploration(NamedTuple):
+    graph: StateGraph
+    hung: dict[tuple[str, ...], int]
+    """For each cycle, the first state in which it hangs."""
+
+
+def _with_priorities(tasks: Sequence[Task]) -> Iterator[Sequence[Task]]:
+    """The tasks with a guess for each priority that is not known: above the others, then level with each other one."""
+    if all(task.priority is not None for task in tasks):
+        yield tasks
+        return
+    known = sorted({task.priority for task in tasks if task.priority is not None}) or [0]
+    for base, rise in [(known[-1], 1), *[(priority, 0) for priority in known]]:
+        yield [
+            replace(task, priority=base + rise * rank) if task.priority is None else task
+            for rank, task in enumerate(tasks, 1)
+        ]
+
+
+def _why_priorities_prove_nothing(system: System, involved: Sequence[Task]) -> str | None:
+    if spans_cores(system):
+        return "the tasks run on several cores"
+    for task in system.tasks:
+        if any(isinstance(step, Unmodelled) for step in walk(task.body)):
+            return f"{task.name} may lock in ways that pipc could not follow"
+    for task in involved:
+        if task.priority is None:
+            return f"the priority of {task.name} is not known"
+        if task.approximate:
+            return f"the model of {task.name} is approximate"
+        if merged := [name for name in task.resources if system.resources[name].merged]:
+            return f"{merged[0]} stands for several mutexes"
+        if task.entry is not None:
+            return f"only the priorities prevent it, and one call in {task.entry}() that sleeps would be enough"
+    return None
+
+
+def _untimed(body: Body) -> Body:
+    """Durations have no say in what can hang, and would only multiply the states."""
+
+    def untimed(step: Step) -> Step:
+        if isinstance(step, Section):
+            return replace(step, duration=None, body=_untimed(step.body))
+        if isinstance(step, Repeat):
+            return replace(step, body=_untimed(step.body))
+        if isinstance(step, Choice):
+            return replace(step, alternatives=tuple(map(_untimed, step.alternatives)))
+        return step
+
+    return tuple(map(untimed, body))

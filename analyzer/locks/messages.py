@@ -1,0 +1,80 @@
+"""The wording of the findings about cycles in the lock order."""
+
+from collections.abc import Sequence
+
+from analyzer.locks import codes
+from analyzer.locks.nestings import Nesting
+from analyzer.model.diagnostics import Code, Diagnostic, Label
+from analyzer.model.ir import Acquire
+from analyzer.results.locks import Cycle
+
+BY_PRIORITIES = "only the priorities prevent it, as long as no task sleeps elsewhere or runs on another core"
+BY_TIMEOUT = "a timed lock gives up, though its tasks stand still until then"
+
+_ASKS = {Acquire.WAIT: "asks for", Acquire.TIMED: "waits a while for", Acquire.TRY: "tries"}
+_MOST_NAMES = 8
+
+
+def why_no_ring(nestings: Sequence[Nesting]) -> str:
+    """Why the cycle that these nestings make up cannot hang, given that they form no ring."""
+    waiting = [nesting for nesting in nestings if nesting.acquire is not Acquire.TRY]
+    waited_edges = {(nesting.outer, nesting.inner) for nesting in waiting}
+    for nesting in nestings:
+        if (nesting.outer, nesting.inner) not in waited_edges:
+            return f"{nesting.inner} is only tried, never waited for, while {nesting.outer} is held"
+    if len({nesting.task for nesting in waiting}) == 1:
+        return f"only one task, {waiting[0].task}, waits in it"
+    if gates := frozenset.intersection(*(nesting.held for nesting in waiting)):
+        return f"it lies wholly inside the common outer lock {min(gates)}"
+    return "it would need one task in two places, or two tasks holding the same lock"
+
+
+def deadlock(cycle: Cycle, stuck: Sequence[str]) -> Diagnostic:
+    message = f"{listed(stuck)} can deadlock on {_arrows(cycle)}"
+    return _finding(codes.DEADLOCK, cycle, message, _one_order(cycle))
+
+
+def harmless(cycle: Cycle) -> Diagnostic:
+    message = f"the lock order has the cycle {_arrows(cycle)}, which cannot hang: {cycle.harmless_because}"
+    return _finding(codes.LOCK_ORDER_CYCLE, cycle, message, _one_order(cycle))
+
+
+def doubtful(cycle: Cycle, reason: str) -> Diagnostic:
+    message = f"the cycle {_arrows(cycle)} may deadlock: no schedule that hangs was found, but {reason}"
+    return _finding(codes.POSSIBLE_DEADLOCK, cycle, message, _one_order(cycle))
+
+
+def merged(cycle: Cycle, resource: str) -> Diagnostic:
+    message = (
+        f"the cycle {_arrows(cycle)} may deadlock: {resource} stands for several mutexes, whose order is not known"
+    )
+    remedy = f"give each mutex that {resource} stands for a name of its own, or {_one_order(cycle)}"
+    return _finding(codes.POSSIBLE_DEADLOCK, cycle, message, remedy)
+
+
+def listed(names: Sequence[str]) -> str:
+    """`a, b and c`, or the first few and how many more."""
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _arrows(cycle: Cycle) -> str:
+    names = cycle.resources
+    return " -> ".join([*(names if len(names) <= _MOST_NAMES else [*names[: _MOST_NAMES - 1], "..."]), names[0]])
+
+
+def _one_order(cycle: Cycle) -> str:
+    if len(cycle.resources) == 1:
+        return "never hold two of them at once"
+    return f"take {listed(cycle.resources)} in the same order everywhere"
+
+
+def _finding(code: Code, cycle: Cycle, message: str, remedy: str) -> Diagnostic:
+    places: list[Label] = []
+    for task, outer, inner in cycle.acquisitions:
+        places.append(Label(outer.span, f"{task} takes {outer.resource}"))
+        places.append(Label(inner.span, f"{task} {_ASKS[inner.acquire]} {inner.resource}, holding {outer.resource}"))
+    first = cycle.acquisitions[0].inner
+    tasks = tuple(dict.fromkeys(acquisition.task for acquisition in cycle.acquisitions))
+    return Diagnostic(code, message, first.span, remedy, tuple(dict.fromkeys(places)), first.call_path, tasks)
