@@ -18,7 +18,7 @@ from analyzer.scheduler.simulator import Simulator, worst_interval
 from pipdsl.backends.codes import CANNOT_REPLAY
 from pipdsl.codes import refusal
 
-SPAN_NANOSECONDS = 150_000_000
+SPAN_NANOSECONDS = 100_000_000
 """The blocking is scaled to this, and all other work to at most this. Linux throttles real-time threads at 0.95 s."""
 MAX_LEVELS = 95
 

@@ -13,13 +13,17 @@ from pipdsl.backends.codes import REPLAY_FAILED, REPLAY_UNAVAILABLE
 from pipdsl.backends.replay.plan import Plan
 from pipdsl.codes import refusal
 
+_RUNS = 3
 _RUN_SECONDS = 10
 _GIVE_UP_SECONDS = 60
 _NO_PERMISSION = 77
 
 
 def run(plan: Plan) -> int:
-    """The measured blocking in nanoseconds. Raises `InputError`."""
+    """The blocking in nanoseconds: the least of a few runs, as interrupts and hypervisors only add time.
+
+    Raises `InputError`.
+    """
     if not sys.platform.startswith("linux"):
         raise refusal(REPLAY_UNAVAILABLE, "a replay needs Linux, for its priority inheritance", "run it on Linux")
     compiler = _compiler()
@@ -31,7 +35,7 @@ def run(plan: Plan) -> int:
             if built.returncode:
                 message = f"{compiler[0]} could not build the witness: {built.stderr.strip()[:500]}"
                 raise refusal(REPLAY_FAILED, message, "install the C library's headers, or name a compiler in CC")
-            return _result(_execute([str(program)]), plan)
+            return min(_result(_execute([str(program)]), plan) for _ in range(_RUNS))
     except (OSError, subprocess.TimeoutExpired) as error:
         remedy = "TMPDIR must name a folder in which programs may be written and run"
         raise refusal(REPLAY_FAILED, f"cannot build or run the witness: {error}", remedy) from None

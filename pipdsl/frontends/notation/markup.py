@@ -4,7 +4,7 @@ import re
 
 from pipdsl.frontends.notation.names import QUOTED
 
-_STRING_OR_COMMENT = re.compile(rf'(?P<string>{QUOTED}|".*)|#.*|^[ \t]*%.*', re.MULTILINE)
+_STRING_OR_COMMENT = re.compile(rf'(?P<string>{QUOTED}|".*)|(?:#|^[ \t]*%)[^\n\x85\u2028\u2029]*', re.MULTILINE)
 _ITEM_LABEL = re.compile(r"\\item[ \t]*\[([^][\n]*)\]")
 _DECORATION = re.compile(
     r"[$~&]|\\(?:(?:begin|end|label)\{[^{}\n]*\}|(?:item|q?quad|left|right)\b|[\\,;:! ()])",

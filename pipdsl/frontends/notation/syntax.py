@@ -83,6 +83,8 @@ def _remedy(before: str, culprit: str, after: str) -> str | None:
         return "keys stand outside all brackets" if after.lstrip().startswith("=") else f"write {key}=VALUE"
     if culprit in ("]", "") and re.search(r"\[[^][:]+$", before[-200:]):
         return "give the section a duration, as in [A:5], or [A:?] if it is not known; a title starts with '#'"
+    if not culprit.isprintable():
+        return "remove this control character, and save the file as plain text"
     if culprit == '"':
         return "close the quotation on the same line"
     if culprit in ("/", "%") and not before[-1:].isalnum():
