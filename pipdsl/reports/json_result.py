@@ -53,9 +53,11 @@ def _lock_order(order: LockOrder) -> Json:
             for edge in order.edges
         ],
         "deadlocks": [_cycle(cycle) for cycle in order.deadlocks],
-        "other_cycles": [_cycle(cycle) for cycle in order.cycles if cycle.harmless_because is not None],
+        "possible_deadlocks": [_cycle(cycle) for cycle in order.doubtful],
+        "harmless_cycles": [_cycle(cycle) for cycle in order.cycles if cycle.harmless_because is not None],
         "frozen": sorted(order.frozen),
         "undecided": sorted(order.undecided),
+        "until_timeout": sorted(order.until_timeout),
     }
 
 
@@ -78,8 +80,8 @@ def _witness(witness: Witness | None) -> list[list[object]] | None:
     if witness is None:
         return None
     return [
-        [str(action), task, until and [until.task, str(until.kind), until.section], list(path)]
-        for action, task, until, path in witness
+        [str(action), task, until and [until.task, str(until.kind), until.section], list(path), priority]
+        for action, task, until, path, priority in witness
     ]
 
 
@@ -136,7 +138,8 @@ def _response(response: Response | None) -> Json:
         **times(response_time=response.value),
         "schedulable": response.schedulable,
         "response": {
-            **times(deadline=response.deadline, slack=response.slack, blocking=response.blocking),
+            **times(deadline=response.deadline, slack=response.slack, blocking=response.blocking, cost=response.cost),
+            "is_bound": response.is_bound,
             "jobs": response.jobs,
             "worst": response.worst and _job_window(response.worst),
             "reason": response.reason,

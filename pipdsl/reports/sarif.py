@@ -1,5 +1,6 @@
 """The findings as a SARIF 2.1.0 log, for code scanning services and editors."""
 
+import os
 from pathlib import PurePath
 from urllib.parse import quote
 
@@ -75,10 +76,10 @@ class _Log:
         return {"physicalLocation": physical}
 
     def _uri(self, file: str) -> str:
-        path = PurePath(file)
-        if path.is_relative_to(self._root):
-            path = path.relative_to(self._root)
-        return path.as_uri() if path.is_absolute() else quote(path.as_posix(), errors="surrogateescape")
+        path = type(self._root)(os.path.normpath(self._root / file))
+        if not path.is_relative_to(self._root):
+            return path.as_uri()
+        return quote(path.relative_to(self._root).as_posix(), errors="surrogateescape")
 
 
 def _rule(code: Code) -> Json:

@@ -33,19 +33,21 @@ class ClaimReader:
         )
 
     def _lock_order(self, result: Field) -> LockOrder:
-        deadlocks = result["deadlocks"].each(lambda cycle: self._cycle(cycle, None))
-        harmless = result["other_cycles"].each(lambda cycle: self._cycle(cycle, cycle["reason"].text()))
+        deadlocks = result["deadlocks"].each(self._cycle)
+        harmless = result["harmless_cycles"].each(lambda cycle: self._cycle(cycle, cycle["reason"].text()))
         return LockOrder(
             edges=result["lock_order"].each(self._edge),
             cycles=deadlocks + harmless,
             frozen=frozenset(result["frozen"].texts()),
             undecided=frozenset(result["undecided"].texts()),
+            until_timeout=frozenset(result["until_timeout"].texts()),
+            doubtful=result["possible_deadlocks"].each(self._cycle),
         )
 
     def _edge(self, edge: Field) -> Edge:
         return Edge(edge["outer"].text(), edge["inner"].text(), edge["acquisitions"].each(self._acquisition))
 
-    def _cycle(self, cycle: Field, harmless_because: str | None) -> Cycle:
+    def _cycle(self, cycle: Field, harmless_because: str | None = None) -> Cycle:
         return Cycle(
             resources=cycle["cycle"].texts(),
             acquisitions=cycle["acquisitions"].each(self._acquisition),
@@ -100,8 +102,14 @@ def _witness(witness: Field) -> Witness:
 
 
 def _stimulus(stimulus: Field) -> Stimulus:
-    action, task, until, path = stimulus.items(len(Stimulus._fields))
-    return Stimulus(action.member(Action), task.text(), until.or_null(_milestone), path.each(Field.count))
+    action, task, until, path, priority = stimulus.items(len(Stimulus._fields))
+    return Stimulus(
+        action.member(Action),
+        task.text(),
+        until.or_null(_milestone),
+        path.each(Field.count),
+        priority.or_null(Field.integer),
+    )
 
 
 def _milestone(milestone: Field) -> Milestone:
@@ -140,6 +148,8 @@ def _response(entry: Field) -> Response | None:
         worst=details["worst"].or_null(_job_window),
         jobs=details["jobs"].count(),
         reason=details["reason"].or_null(Field.text),
+        cost=details["cost"].or_null(Field.time),
+        is_bound=details["is_bound"].flag(),
     )
 
 

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from analyzer.model.diagnostics import Diagnostic, Label, Severity, Source, Span
+from analyzer.model.diagnostics import Diagnostic, Severity, Source, Span
 from pipdsl.reports.text.lines import PAGE_WIDTH, Line, Tone, Toned, paragraph, separated
 from pipdsl.reports.wording import printable, width
 
@@ -26,6 +27,13 @@ def diagnostic_lines(diagnostics: Iterable[Diagnostic], sources: Iterable[Source
         else:
             overflow.append(_in_brief(diagnostic))
     return separated([*blocks, overflow])
+
+
+class _Place(NamedTuple):
+    span: Span
+    text: str
+    mark: Toned
+    """The character that underlines it."""
 
 
 class _Listing:
@@ -60,44 +68,52 @@ def _in_brief(diagnostic: Diagnostic) -> Line:
 def _in_full(diagnostic: Diagnostic, listing: _Listing) -> list[Line]:
     title = _title(diagnostic)
     lines: list[Line] = [(title, Toned(diagnostic.message, Tone.STRONG))]
-    places = _places(diagnostic)
-    margin = " " * max((len(str(span.line)) for span in places), default=1)
-    file = None
-    for span, text in places.items():
-        is_primary = span == diagnostic.span
-        source_line = listing.line_at(span)
-        if source_line is None or span.file != file:
-            note = f": {text}" if text and source_line is None else ""
-            lines.append((margin, Toned("--> " if is_primary else "::: ", Tone.GUIDE), _address(span), note))
-        if source_line is not None:
-            mark = Toned("^", title.tone) if is_primary else Toned("-", Tone.GUIDE)
-            lines += _excerpt(source_line, Label(span, text), margin, mark)
-        file = span.file
+    files = _places_by_file(diagnostic, Toned("^", title.tone))
+    margin = " " * max((len(str(place.span.line)) for places in files for place in places), default=1)
+    for places in files:
+        arrow = Toned("--> " if places is files[0] else "::: ", Tone.GUIDE)
+        quoted = [(place, line) for place in places if (line := listing.line_at(place.span)) is not None]
+        if quoted:
+            lines += [(margin, arrow, _address(quoted[0][0].span)), *_excerpts(sorted(quoted), margin)]
+        unquoted = (place for place in places if listing.line_at(place.span) is None)
+        lines += [(margin, arrow, _address(span), text and f": {text}") for span, text, _ in unquoted]
     for kind, text in _footnotes(diagnostic):
         lines += paragraph(text, Toned(f"{margin} = {kind}: ", Tone.GUIDE))
     return lines
 
 
-def _places(diagnostic: Diagnostic) -> dict[Span, str]:
-    """Each place once with its labels, the diagnostic's own first."""
-    texts: dict[Span, list[str]] = {diagnostic.span: []} if diagnostic.span else {}
+def _places_by_file(diagnostic: Diagnostic, caret: Toned) -> list[list[_Place]]:
+    """Each place once with all its labels, the diagnostic's own first."""
+    labels: dict[Span, list[str]] = {diagnostic.span: []} if diagnostic.span else {}
     for span, text in diagnostic.related:
-        texts.setdefault(span, []).append(text)
-    return {span: "; ".join(parts) for span, parts in texts.items()}
+        labels.setdefault(span, []).append(text)
+    files: dict[str, list[_Place]] = {}
+    for span, texts in labels.items():
+        mark = caret if span == diagnostic.span else Toned("-", Tone.GUIDE)
+        files.setdefault(span.file, []).append(_Place(span, "; ".join(texts), mark))
+    return list(files.values())
 
 
 def _address(span: Span) -> str:
     return f"{span}:{span.column}" if span.line and span.column else str(span)
 
 
-def _excerpt(source_line: str, place: Label, margin: str, mark: Toned) -> list[Line]:
-    before, marked, after = _crop(*_split(source_line, place.span))
+def _excerpts(quoted: Iterable[tuple[_Place, str]], margin: str) -> list[Line]:
+    """Each source line once, above the underlines of all its places."""
     gutter = Toned(f"{margin} | ", Tone.GUIDE)
-    underline = Toned(f"{' ' * width(before)}{mark.text * max(width(marked), 1)} ", mark.tone)
-    lines: list[Line] = [(Toned(f"{place.span.line:>{len(margin)}} | ", Tone.GUIDE), before, marked, after)]
-    if width(gutter.text + underline.text + place.text) <= PAGE_WIDTH:
-        return [*lines, (gutter, underline, Toned(place.text, mark.tone))]
-    return [*lines, (gutter, underline), *paragraph(place.text, gutter, mark.tone)]
+    lines: list[Line] = []
+    last_row = None
+    for (span, text, mark), source_line in quoted:
+        before, marked, after = _crop(*_split(source_line, span))
+        row = (Toned(f"{span.line:>{len(margin)}} | ", Tone.GUIDE), before + marked + after)
+        if row != last_row:
+            lines.append(last_row := row)
+        underline = Toned(f"{' ' * width(before)}{mark.text * max(width(marked), 1)} ", mark.tone)
+        if width(gutter.text + underline.text + text) <= PAGE_WIDTH:
+            lines.append((gutter, underline, Toned(text, mark.tone)))
+        else:
+            lines += [(gutter, underline), *paragraph(text, gutter, mark.tone)]
+    return lines
 
 
 def _split(line: str, span: Span) -> list[str]:

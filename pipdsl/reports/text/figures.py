@@ -66,10 +66,9 @@ def _response_row(result: TaskResult, response: Response, unit: str | None) -> L
 
 
 def _deadline_verdict(response: Response) -> Toned:
-    if response.schedulable:
-        return Toned("schedulable", Tone.GOOD)
-    word = "unknown" if response.schedulable is None else "not schedulable"
-    return Toned(f"{word}: {response.reason}" if response.reason else word, Tone.BAD)
+    word = {True: "schedulable", False: "not schedulable", None: "unknown"}[response.schedulable]
+    remark = "the response time is a bound" if response.is_bound else response.reason
+    return Toned(f"{word}: {remark}" if remark else word, Tone.GOOD if response.schedulable else Tone.BAD)
 
 
 def design_lines(analysis: Analysis) -> list[Line]:
