@@ -1,0 +1,37 @@
+"""Why nothing longer exists, method by method. docs/kernels.md has a section for each name."""
+
+from analyzer.results.blocking import Argument
+
+ASSIGNMENT = Argument(
+    "assignment",
+    "Each less urgent job blocks with one section at most, and each relevant resource has one holder: "
+    "this is the heaviest such choice.",
+)
+SECTION_SUMS = Argument(
+    "section-sums",
+    "A less urgent job runs only while it is raised, and is not raised a second time. So each runs one stretch at most, "
+    "and a mutex that is not handed over serves one of them: this is the lesser of the two sums of longest stretches.",
+)
+CHAIN_SWEEP = Argument(
+    "chain-sweep",
+    "Each less urgent job runs one stretch at most. Every set of stretches was tried in which no lock has two holders, "
+    "each stretch is asked for, and no job had to pass a lock that a less urgent one kept; none is longer.",
+)
+BROKEN_INHERITANCE = Argument(
+    "broken-inheritance",
+    "Inheritance can break, but no task is placed to run in the gap. So no less urgent job runs outside its sections, "
+    "and each finishes one outermost section at most: this is the sum of the longest that can come to run.",
+)
+SINGLE_SLEEPER = Argument(
+    "single-sleeper",
+    "Only one section with a sleep in it can block. Its sleep counts in full, and each other less urgent job can run "
+    "one stretch before the first sleep and one after each.",
+)
+SLEEP_WINDOW = Argument(
+    "sleep-window",
+    "Sleeps let less urgent jobs take locks anew, so every lock call at or above this priority is charged the longest "
+    "stretch that it can wait for, sleeps included, for as many jobs as the periods allow in one busy window.",
+)
+EXPLORATION = Argument(
+    "exploration", "Every release pattern was tried under the kernel's rules, and none blocks for longer."
+)

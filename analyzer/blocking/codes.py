@@ -1,0 +1,27 @@
+"""Why a task has no blocking time, and what was assumed of the kernel."""
+
+from analyzer.model.diagnostics import Code, Severity
+
+UNBOUNDED_INVERSION = Code(
+    "unbounded-inversion",
+    Severity.ERROR,
+    "Inheritance breaks, and an unrelated task can run while a more urgent waits.",
+)
+POSSIBLE_INVERSION = Code(
+    "possible-inversion", Severity.ERROR, "An unbounded priority inversion could be neither shown nor excluded."
+)
+ENDLESS_WAIT = Code("endless-wait", Severity.ERROR, "A task can wait for a lock that a deadlock or a leak never frees.")
+UNDECIDED_WAIT = Code(
+    "undecided-wait", Severity.ERROR, "A task can wait on a lock cycle that may hang, or that only a timeout breaks."
+)
+UNBOUNDED_SLEEP = Code(
+    "unbounded-sleep", Severity.ERROR, "A task can wait for one that sleeps with a lock held, for an unknown time."
+)
+MISSING_DURATION = Code("missing-duration", Severity.ERROR, "A section or a job that can block has no duration.")
+UNKNOWN_PRIORITY = Code("unknown-priority", Severity.ERROR, "A task's priority is not known, so nor is its blocking.")
+UNMODELLED_BLOCKING = Code(
+    "unmodelled-blocking", Severity.ERROR, "Code that could not be followed may add to a task's blocking."
+)
+KERNEL_ASSUMED = Code(
+    "kernel-assumed", Severity.NOTE, "The kernel's version or one of its rules is not known; the worse case is taken."
+)

@@ -1,0 +1,65 @@
+"""Looks for a schedule that opens a suspected gap."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from analyzer.blocking.breaks import Gap
+from analyzer.blocking.exploring import Explored
+from analyzer.blocking.layout import Actor
+from analyzer.blocking.reach import Reach
+from analyzer.blocking.staging import Programs, involved, stage_gap
+from analyzer.model.schedule import Witness
+from analyzer.scheduler.explorer import Endless, WorstCase
+
+_GAPS_TO_STAGE = 60
+_GAPS_TO_EXPLORE = 6
+
+
+class Inversion(NamedTuple):
+    gap: Gap
+    """With the one runner that the witness releases."""
+    witness: Witness
+
+
+def staged_inversion(reach: Reach, programs: Programs, gaps: Sequence[Gap]) -> Inversion | None:
+    for gap in islice(_one_runner_each(gaps), _GAPS_TO_STAGE):
+        if witness := stage_gap(reach, programs, gap.broken, gap.runners[0]):
+            return Inversion(gap, witness)
+    return None
+
+
+def explored_inversion(reach: Reach, victim: Actor, gaps: Sequence[Gap], max_states: int) -> Inversion | None:
+    """A schedule of a few tasks is also one of the whole system."""
+    tried: set[frozenset[Actor]] = set()
+    for gap in _one_runner_each(gaps):
+        cast = frozenset([victim, *involved(gap.broken), *gap.runners])
+        if cast not in tried:
+            tried.add(cast)
+            worst = Explored(reach.layout, reach.rules, cast, max_states // _GAPS_TO_EXPLORE).worst
+            if victim in worst and (inversion := inversion_in(worst[victim], [gap])):
+                return inversion
+        if len(tried) == _GAPS_TO_EXPLORE:
+            break
+    return None
+
+
+def inversion_in(case: WorstCase, gaps: Sequence[Gap]) -> Inversion | None:
+    """The explorer's finding, with the suspected gap that matches it best."""
+    if case.endless is not Endless.INVERSION:
+        return None
+    cast, last = {stimulus.task for stimulus in case.witness}, case.witness[-1].task
+
+    def fit(gap: Gap) -> tuple[bool, bool, bool]:
+        return gap.broken.holder.actor.name in cast, gap.runners[0].name == last, gap.runners[0].name in cast
+
+    return Inversion(max((Gap(gap.broken, [runner]) for gap in gaps for runner in gap.runners), key=fit), case.witness)
+
+
+def _one_runner_each(gaps: Sequence[Gap]) -> Iterator[Gap]:
+    """The runners that need no time slicing come first, and of those the least urgent: it holds up the most tasks."""
+    for needs_slicing in (False, True):
+        for broken, runners in gaps:
+            known = [actor for actor in reversed(runners) if actor.task.priority is not None]
+            fitting = (actor for actor in known if (actor.priority.least == broken.floor) == needs_slicing)
+            yield from (Gap(broken, [runner]) for runner in islice(fitting, 2))

@@ -1,0 +1,188 @@
+"""A system indexed for the questions that blocking asks: who uses a resource, and what lies around and in a section."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from analyzer.model.ir import (
+    Acquire,
+    Body,
+    Choice,
+    Protocol,
+    Repeat,
+    Resource,
+    Section,
+    System,
+    Task,
+    TaskKind,
+    Unmodelled,
+    Wait,
+)
+from analyzer.model.time import Time
+
+
+class Range(NamedTuple):
+    """A priority, or the ends between which an unknown one lies."""
+
+    least: int
+    most: int
+
+
+@dataclass(eq=False)
+class Actor:
+    """A task with its sections."""
+
+    task: Task
+    priority: Range
+    shield: int
+    """Once it runs, only a priority above this preempts it."""
+    sites: "list[Site]" = field(default_factory=list)
+    unmodelled: list[Unmodelled] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.task.name
+
+    @cached_property
+    def hides_locks(self) -> bool:
+        """It may hold more than its sections say."""
+        return bool(self.unmodelled) or any(site.section.leaks for site in self.sites)
+
+
+@dataclass(eq=False)
+class Site:
+    """A section in its place."""
+
+    actor: Actor
+    section: Section
+    resource: Resource
+    around: "tuple[Site, ...]"
+    """Outermost first."""
+    ceiling: Range
+    """What the section itself raises its holder to."""
+    shield: int
+    """As `Actor.shield`, for the section itself."""
+    spent: Time
+    """The least time that earlier sections take, since the outermost section began."""
+    inner: "list[Site]" = field(default_factory=list)
+    """At any depth, as are `waits` and `unmodelled`."""
+    waits: list[Wait] = field(default_factory=list)
+    unmodelled: list[Unmodelled] = field(default_factory=list)
+    has_loop: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.section.resource
+
+    @property
+    def lineage(self) -> "tuple[Site, ...]":
+        return (*self.around, self)
+
+    @property
+    def outermost(self) -> "Site":
+        return self.around[0] if self.around else self
+
+    @cached_property
+    def may_queue(self) -> bool:
+        return self.resource.is_mutex and self.section.acquire is not Acquire.TRY
+
+    @cached_property
+    def requests(self) -> "list[Site]":
+        """The locks that its holder may have to wait for."""
+        return [site for site in self.inner if site.may_queue]
+
+
+class Layout:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        known = [task.priority for task in system.tasks if task.priority is not None]
+        handlers = [t.priority for t in system.tasks if t.priority is not None and t.kind is TaskKind.INTERRUPT]
+        self.bottom, self._top = min(known, default=0) - 1, max(known, default=0) + 1
+        self._top_thread = min(handlers, default=self._top) - 1
+        self.actors = [self._actor(task) for task in system.tasks]
+        self._ceilings = self._find_ceilings()
+        self.users: dict[str, list[Site]] = {}
+        for actor in self.actors:
+            self._index(actor, actor.task.body, (), 0)
+        self.sites = [site for actor in self.actors for site in actor.sites]
+        self.has_timeouts = any(site.section.acquire is Acquire.TIMED for site in self.sites)
+        self.self_raising = [site for site in self.sites if site.shield > self.bottom]
+        """The ceiling sections and the non-preemptive regions."""
+        lockers = (max(site.actor.priority.most, site.ceiling.most) for site in self.sites if site.resource.is_mutex)
+        self.top_locker = max(lockers, default=self.bottom)
+
+    def behind(self, resources: Iterable[str]) -> set[str]:
+        """These resources, and those whose holder may wait for one of them, at any remove."""
+        found = set(resources)
+        pending = list(found)
+        while pending:
+            for site in self.users.get(pending.pop(), ()):
+                outer = {held.name for held in site.around if site.may_queue and held.resource.is_mutex} - found
+                found |= outer
+                pending.extend(outer)
+        return found
+
+    @cached_property
+    def longest_chain(self) -> int:
+        """No chain of waiting jobs has more owners than this."""
+        nesting = sum(any(site.requests for site in actor.sites) for actor in self.actors)
+        ends, owners = set(self.users), 0
+        while ends and owners <= nesting:
+            ends = {request.name for name in ends for site in self.users[name] for request in site.requests}
+            owners += 1
+        return owners
+
+    def _actor(self, task: Task) -> Actor:
+        if task.priority is not None:
+            priority = Range(task.priority, task.priority)
+        else:
+            priority = Range(self.bottom, self._top if task.kind is TaskKind.INTERRUPT else self._top_thread)
+        threshold = self.bottom if task.threshold is None else task.threshold
+        return Actor(task, priority, max(threshold, self._top_thread) if task.cooperative else threshold)
+
+    def _find_ceilings(self) -> dict[str, Range]:
+        ceilings: dict[str, Range] = {}
+        for actor in self.actors:
+            for resource in map(self.system.resources.__getitem__, actor.task.resources):
+                if resource.ceiling is not None and resource.protocol is Protocol.CEILING:
+                    ceilings[resource.name] = Range(resource.ceiling, resource.ceiling)
+                elif resource.protocol is Protocol.CEILING:
+                    ceilings[resource.name] = Range(
+                        *map(max, actor.priority, ceilings.get(resource.name, actor.priority))
+                    )
+        return ceilings
+
+    def _index(self, actor: Actor, body: Body, around: tuple[Site, ...], spent: Time) -> Time:
+        """Enter the steps of a body, and return the least time spent after them."""
+        for step in body:
+            if isinstance(step, Section):
+                site = self._site(actor, step, around, spent if around else 0)
+                self._index(actor, step.body, site.lineage, site.spent)
+                spent += (step.duration or 0) if step.acquire is Acquire.WAIT else 0
+            elif isinstance(step, Choice):
+                spent = min([self._index(actor, branch, around, spent) for branch in step.alternatives], default=spent)
+            elif isinstance(step, Repeat):
+                after = self._index(actor, step.body, around, spent)
+                spent = after if step.at_least_once else spent
+                for held in around:
+                    held.has_loop = True
+            elif isinstance(step, Wait):
+                for held in around:
+                    held.waits.append(step)
+            else:
+                actor.unmodelled.append(step)
+                for held in around:
+                    held.unmodelled.append(step)
+        return spent
+
+    def _site(self, actor: Actor, section: Section, around: tuple[Site, ...], spent: Time) -> Site:
+        resource = self.system.resources[section.resource]
+        ceiling = self._ceilings.get(resource.name, Range(self.bottom, self.bottom))
+        regions = {Protocol.NO_PREEMPTION: self._top_thread, Protocol.NO_INTERRUPTS: self._top}
+        site = Site(actor, section, resource, around, ceiling, regions.get(resource.protocol, ceiling.most), spent)
+        actor.sites.append(site)
+        self.users.setdefault(resource.name, []).append(site)
+        for held in around:
+            held.inner.append(site)
+        return site

@@ -1,0 +1,74 @@
+"""Which tasks a deadlock, a leak or unmodelled code can reach."""
+
+from collections.abc import Iterator
+
+from analyzer.blocking import doubts
+from analyzer.blocking.doubts import Doubt
+from analyzer.blocking.layout import Actor, Layout
+from analyzer.blocking.reach import Reach
+from analyzer.model.ir import Acquire, Protocol, Unmodelled
+from analyzer.results.blocking import Status
+from analyzer.results.locks import LockOrder
+
+
+class Triage:
+    def __init__(self, layout: Layout, order: LockOrder) -> None:
+        self._layout, self._order = layout, order
+        self._deadlocks = [(cycle, layout.behind(cycle.resources)) for cycle in order.deadlocks]
+        self._leaks = [(site, layout.behind([site.name])) for site in layout.sites if site.section.leaks]
+        hung = order.frozen.union(order.undecided, *[behind for _, behind in self._leaks])
+        timed = {site.name for site in layout.sites if site.section.acquire is Acquire.TIMED}
+        self._resuming = order.until_timeout | (hung & timed)
+        """A job may wait for these for any time, and then go on."""
+        self.unreliable = hung | order.until_timeout
+        """The resources that may stay held for any time."""
+        self._unmodelled = [(actor, step) for actor in layout.actors for step in actor.unmodelled]
+
+    def of_task(self, actor: Actor) -> Iterator[Doubt]:
+        """A job that hangs never runs again, so this does not concern the tasks below it."""
+        for call in actor.sites:
+            if call.may_queue and call.name in self.unreliable:
+                if call.name in self._order.frozen:
+                    cycles = (cycle for cycle, behind in self._deadlocks if call.name in behind)
+                    yield doubts.deadlock(call, next(cycles, None))
+                elif call.name in self._order.undecided:
+                    yield doubts.undecided_cycle(call)
+                yield from (doubts.leak(site) for site, behind in self._leaks if call.name in behind)
+
+    def of_level(self, reach: Reach) -> Iterator[Doubt]:
+        for name, requests in reach.requests.items():
+            if name in self._resuming:
+                yield doubts.undecided_cycle(next(iter(requests.values())).site)
+        for site, _ in self._leaks:
+            stretches = [stretch for stretch in reach.stretches if stretch.actor is site.actor]
+            if any(stretch.site is site for stretch in stretches):
+                yield doubts.leak(site)
+            elif reach.keeps_boost and site.resource.protocol is Protocol.INHERIT and stretches:
+                yield doubts.leak(site, Status.UNKNOWN)
+        yield from (doubts.unmodelled(*code) for code in self._unmodelled if self._can_reach(*code, reach))
+
+    def hidden_from(self, actor: Actor) -> set[str]:
+        """The resources that the unmodelled code of the other tasks may lock."""
+        named = (step.resources for other, step in self._unmodelled if other is not actor)
+        return {name for names in named for name in (self._layout.users if names is None else names)}
+
+    def _can_reach(self, actor: Actor, step: Unmodelled, reach: Reach) -> bool:
+        is_lower = actor.priority.least < reach.level
+        if step.resources is None:
+            return is_lower or any(
+                other.sites or other.unmodelled for other in self._layout.actors if other is not actor
+            )
+        if is_lower and any(reach.wanted_by(name, actor) or self._raises(name) for name in step.resources):
+            return True
+        stretches = [stretch for stretch in reach.stretches if stretch.actor is actor]
+        if stretches and reach.keeps_boost:
+            return True
+        is_raised = actor in reach.upper or any(s.extent is None or step in s.extent.unmodelled for s in stretches)
+        shared = self.hidden_from(actor).union(
+            *[other.task.resources for other in self._layout.actors if other is not actor]
+        )
+        return is_raised and not shared.isdisjoint(step.resources)
+
+    def _raises(self, name: str) -> bool:
+        resource = self._layout.system.resources.get(name)
+        return resource is not None and resource.protocol not in (Protocol.INHERIT, Protocol.NONE)
