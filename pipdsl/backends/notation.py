@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 
-from analyzer.findings import _covers as covers
 from analyzer.findings import collect
 from analyzer.model.diagnostics import Diagnostic
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, Step, System, Task, Unmodelled, Wait
@@ -76,7 +75,7 @@ class _Printer:
         ]
 
     def _silences(self, owner: Task | Resource | Step) -> list[str]:
-        waivers = (waiver for waiver in self._system.waivers if covers(waiver.span, owner.span))
+        waivers = (waiver for waiver in self._system.waivers if waiver.covers(owner.span))
         return [f"silence {spell_name(waiver.code)} {quote(waiver.reason)}" for waiver in waivers]
 
     def _body(self, body: Body) -> list[str]:

@@ -16,7 +16,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with that o
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_WESTERN = "cp1252"
+WESTERN_CODE_PAGE = "cp1252"
 _DOUBLE_BYTE = ("gb2312", "cp932", "gb18030")  # the narrowest first
 # Western text has lone accents. A backslash after a high byte is the second half of a character, and must not
 # continue a C comment over the next line.
@@ -37,7 +37,8 @@ def read_source(path: str | os.PathLike[str]) -> Source:
         cause = "it is a folder" if os.path.isdir(name) else getattr(error, "strerror", None) or str(error)
         raise _refusal(UNREADABLE_FILE, name, f"cannot read the file: {cause}", "check the path") from None
     _check_size(data, name)
-    return Source(name, sha256(data).hexdigest(), _tidy(_decode(data, name), name))
+    text, guessed_encoding = _decode(data, name)
+    return Source(name, sha256(data).hexdigest(), _tidy(text, name), guessed_encoding)
 
 
 def source_from_text(text: str, name: str = "<text>") -> Source:
@@ -53,10 +54,11 @@ def _check_size(data: bytes, name: str) -> None:
         raise _refusal(LIMIT_EXCEEDED, name, message, "split it, or check that it is the file you meant")
 
 
-def _decode(data: bytes, name: str) -> str:
+def _decode(data: bytes, name: str) -> tuple[str, str | None]:
+    """The text, and the code page if one had to be guessed."""
     encoding = _wide_encoding(data)
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8"), None
     except UnicodeDecodeError:
         if encoding is None:
             return _decode_legacy(data.removeprefix(codecs.BOM_UTF8))
@@ -75,13 +77,14 @@ def _wide_encoding(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _decode_legacy(data: bytes) -> str:
+def _decode_legacy(data: bytes) -> tuple[str, str]:
     """Files pass through many editors, so a line that is valid UTF-8 is read as that, whatever the others are."""
     lines = data.splitlines(keepends=True)
     legacy = {index: line for index, line in enumerate(lines) if not _is_valid(line, "utf-8")}
     common = _double_byte_code_page(b"".join(legacy.values()))
-    code_pages = {index: common or _double_byte_code_page(line) or _WESTERN for index, line in legacy.items()}
-    return "".join(line.decode(code_pages.get(index, "utf-8"), errors="replace") for index, line in enumerate(lines))
+    code_pages = {index: common or _double_byte_code_page(line) or WESTERN_CODE_PAGE for index, line in legacy.items()}
+    text = "".join(line.decode(code_pages.get(index, "utf-8"), errors="replace") for index, line in enumerate(lines))
+    return text, " and ".join(dict.fromkeys(code_pages.values()))
 
 
 def _double_byte_code_page(data: bytes) -> str | None:

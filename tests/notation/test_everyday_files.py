@@ -56,6 +56,22 @@ def test_a_backslash_after_an_accent_is_kept(read):
     assert read('puts("café\\n");\n'.encode("cp1252")).text == 'puts("café\\n");\n'
 
 
+def test_a_western_name_in_a_code_page_is_read_with_a_warning(read):
+    parsed = parse([read("Überwachung [Tür:1]".encode("cp1252"))])
+    assert (parsed.tasks[0].name, parsed.tasks[0].resources) == ("Überwachung", ("Tür",))
+    assert [finding.code.name for finding in parsed.diagnostics] == ["guessed-encoding"]
+
+
+def test_a_name_in_a_double_byte_code_page_is_ambiguous(read):
+    with pytest.raises(InputError, match=r":2: .* not UTF-8"):
+        parse([read("# 注释\nJ1 [总线:1]".encode("gbk"))])
+
+
+def test_a_unicode_line_separator_does_not_hide_a_task_in_a_comment():
+    with pytest.raises(InputError):
+        system("J1 [A:1] # first\u2028J2 [A:9]")
+
+
 def test_the_micro_sign_is_read_in_a_file_with_japanese_comments(read):
     parsed = parse([read("# 周期タスク\nJ1 [A:5μs]".encode("shift-jis"))])
     assert (parsed.unit, parsed.diagnostics) == ("us", ())

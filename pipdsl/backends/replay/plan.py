@@ -15,6 +15,7 @@ from analyzer.model.schedule import Action, Event, EventKind, Trace, Witness
 from analyzer.model.time import Time
 from analyzer.scheduler.program import Program, resists_preemption
 from analyzer.scheduler.simulator import Simulator, worst_interval
+from pipdsl.backends.ceilings import ceilings
 from pipdsl.backends.codes import CANNOT_REPLAY
 from pipdsl.codes import refusal
 
@@ -80,8 +81,8 @@ def make_plan(system: System, witness: Witness, task_name: str) -> Plan:
     _check_events(events, resources)
 
     priorities = {task.name: task.priority or 0 for task in tasks}
-    ceilings = {r.name: _ceiling(system, r) for r in resources if r.protocol is Protocol.CEILING}
-    levels = _levels([*priorities.values(), *ceilings.values()])
+    ceiling = ceilings(system)
+    levels = _levels([*priorities.values(), *ceiling.values()])
     lower = {name for name, priority in priorities.items() if priority < priorities[task_name]}
 
     first, last, predicted = worst_interval(system, Trace(tuple(events), ()), task_name)
@@ -91,7 +92,7 @@ def make_plan(system: System, witness: Witness, task_name: str) -> Plan:
     steps = [0, *accumulate(count for _, count in translated)]
     return Plan(
         [Thread(levels[priority], name in lower) for name, priority in priorities.items()],
-        [Mutex(_PROTOCOLS[r.protocol], levels[ceilings[r.name]] if r.name in ceilings else 0) for r in resources],
+        [Mutex(_PROTOCOLS[r.protocol], levels[ceiling[r.name]] if r.name in ceiling else 0) for r in resources],
         [operation for operation, _ in translated if operation],
         [
             Cue(steps[index], stimulus.action.name, list(priorities).index(stimulus.task))
@@ -149,12 +150,6 @@ def _translate(
             yield Operation(thread, _SIMPLE_OPERATIONS[event.kind], argument), 1
         else:
             yield None, 0
-
-
-def _ceiling(system: System, resource: Resource) -> int:
-    if resource.ceiling is not None:
-        return resource.ceiling
-    return next(task.priority or 0 for task in system.tasks if resource.name in task.resources)
 
 
 def _levels(priorities: Iterable[int]) -> dict[int, int]:

@@ -3,22 +3,17 @@
 from collections.abc import Iterator
 
 from analyzer.model.diagnostics import Diagnostic, Span
-from analyzer.model.ir import Protocol, Resource, Section, System, Task, TaskKind, Unmodelled, walk
+from analyzer.model.ir import Resource, Section, System, Task, TaskKind, Unmodelled, walk
+from pipdsl.backends.ceilings import ceilings
 from pipdsl.backends.codes import CANNOT_EMIT
 from pipdsl.backends.skeleton.targets import Target
-
-
-def ceiling(system: System, resource: Resource) -> int:
-    if resource.ceiling is not None:
-        return resource.ceiling
-    return next(task.priority or 0 for task in system.tasks if resource.name in task.resources)
 
 
 def native_priorities(system: System, target: Target) -> dict[int, int]:
     """The kernel's number for each priority, in the same order. Empty if there is no room for them all."""
     cooperative = sorted({task.priority or 0 for task in system.tasks if task.cooperative})
     levels = {task.priority or 0 for task in system.tasks if not task.cooperative}
-    levels.update(ceiling(system, r) for r in used(system) if r.protocol is Protocol.CEILING)
+    levels.update(ceilings(system).values())
     scale, ascending = target.priorities, sorted(levels)
     if len(ascending) > len(scale) or len(cooperative) > len(target.cooperative_priorities):
         return {}

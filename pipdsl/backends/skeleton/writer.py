@@ -9,9 +9,10 @@ from textwrap import indent
 from unicodedata import normalize
 
 from analyzer.model.diagnostics import InputError
-from analyzer.model.ir import Acquire, Body, Choice, Protocol, Repeat, Resource, Section, System, Task, TaskKind, Wait
+from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, System, Task, TaskKind, Wait
 from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, format_time
-from pipdsl.backends.skeleton.fit import ceiling, misfits, native_priorities, used
+from pipdsl.backends.ceilings import ceilings
+from pipdsl.backends.skeleton.fit import misfits, native_priorities, used
 from pipdsl.backends.skeleton.targets import TARGETS, Target
 from pipdsl.codes import BAD_OPTION, refusal
 from pipdsl.frontends.notation.names import quote
@@ -39,6 +40,7 @@ class _Writer:
         self._target = target
         self._resources = used(system)
         self._priorities = native_priorities(system, target)
+        self._ceilings = {name: self._priorities[ceiling] for name, ceiling in ceilings(system).items()}
         self._task_ids = _identifiers("task", (task.name for task in system.tasks))
         self._lock_ids = _identifiers("lock", (resource.name for resource in self._resources))
 
@@ -57,15 +59,12 @@ class _Writer:
         yield _fill(self._target.main, setup=_indented(setup))
 
     def _define_lock(self, resource: Resource) -> str:
-        priority = self._native_ceiling(resource)
+        priority = self._ceilings.get(resource.name)
         annotation = _annotation("mutex", _text(resource.name), _keys(protocol=resource.protocol, ceiling=priority))
         return _lines([annotation, self._for_lock(self._target.locks[resource.protocol].define, resource)])
 
-    def _native_ceiling(self, resource: Resource) -> int | None:
-        return self._priorities[ceiling(self._system, resource)] if resource.protocol is Protocol.CEILING else None
-
     def _for_lock(self, snippet: str, resource: Resource) -> str:
-        return _fill(snippet, id=self._lock_ids[resource.name], priority=self._native_ceiling(resource))
+        return _fill(snippet, id=self._lock_ids[resource.name], priority=self._ceilings.get(resource.name))
 
     def _for_threads(self, snippet: str) -> list[str]:
         return [

@@ -1,5 +1,6 @@
 """Collect the statements of `.pip` files into one checked system."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -17,6 +18,7 @@ from pipdsl.frontends.notation.reader import Notes, StatementReader
 from pipdsl.frontends.notation.statements import Statement, split_statements
 from pipdsl.frontends.notation.syntax import parse_statement
 from pipdsl.frontends.notation.titles import without_titles
+from pipdsl.frontends.source import WESTERN_CODE_PAGE
 
 MAX_STATEMENTS = 50_000
 MAX_ERRORS = 100
@@ -26,7 +28,7 @@ def parse(sources: Sequence[Source]) -> System:
     """The system that the files describe together. Raises `InputError` with all the errors that can be found."""
     builder = _Builder()
     for source, text in zip(sources, strip_markup([source.text for source in sources]), strict=True):
-        builder.add_file(source.path, text)
+        builder.add_file(source, text)
     draft = builder.finish(sources)
     if any(finding.is_fault for finding in draft.diagnostics):
         raise InputError(draft.diagnostics, sources)
@@ -43,15 +45,18 @@ class _Builder:
         self._without_priority: list[Task] = []
         self._is_complete = True
 
-    def add_file(self, path: str, text: str) -> None:
+    def add_file(self, source: Source, text: str) -> None:
+        """`text` is that of the source, without its markup."""
         room = MAX_STATEMENTS - len(self._tasks) - len(self._resources)
-        statements = list(islice(split_statements(path, text), room + 1))
+        statements = list(islice(split_statements(source.path, text), room + 1))
         if len(statements) > room:
             message = f"there are more tasks and declarations than the limit of {MAX_STATEMENTS:,}"
             raise InputError([Diagnostic(LIMIT_EXCEEDED, message, statements[-1].span)])
         statements = without_titles(statements, self._notes.findings)
         if not statements:
-            self._report_no_tasks(path)
+            self._report_no_tasks(source.path)
+        if source.guessed_encoding:
+            self._check_guessed_names(source.guessed_encoding, statements)
         for statement in statements:
             if len(self._notes.findings) >= MAX_ERRORS:
                 self._notes.report(LIMIT_EXCEEDED, f"reading stops here, after {MAX_ERRORS} errors", statement.span)
@@ -86,6 +91,13 @@ class _Builder:
         if self._is_complete:
             findings.extend(unused_resources(draft))
         return replace(draft, diagnostics=_in_source_order(findings, sources))
+
+    def _check_guessed_names(self, encoding: str, statements: list[Statement]) -> None:
+        """A wrong guess of one byte a character only misspells a name; one of two bytes can split or merge names."""
+        if statement := next((s for s in statements if re.search(r"[^\0-\x7fµμ]", s.text)), None):
+            code = codes.GUESSED_ENCODING if encoding == WESTERN_CODE_PAGE else codes.AMBIGUOUS_ENCODING
+            message = f"a name is not ASCII, and the file's encoding is not UTF-8 (perhaps {encoding})"
+            self._notes.report(code, message, statement.span, "save the file as UTF-8")
 
     def _add_statement(self, statement: Statement) -> None:
         tree = parse_statement(statement)
