@@ -41,6 +41,8 @@ class _Printer:
 
     def __init__(self, system: System) -> None:
         self._system = system
+        commented = {finding.code.name for finding in system.diagnostics}
+        self._waivers = [waiver for waiver in system.waivers if waiver.code not in commented]
         self._order_gives_priority = [task.priority for task in system.tasks] == list(range(len(system.tasks), 0, -1))
 
     def settings(self) -> Iterator[str]:
@@ -75,7 +77,7 @@ class _Printer:
         ]
 
     def _silences(self, owner: Task | Resource | Step) -> list[str]:
-        waivers = (waiver for waiver in self._system.waivers if waiver.covers(owner.span))
+        waivers = (waiver for waiver in self._waivers if waiver.covers(owner.span))
         return [f"silence {spell_name(waiver.code)} {quote(waiver.reason)}" for waiver in waivers]
 
     def _body(self, body: Body) -> list[str]:

@@ -5,7 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -71,7 +71,12 @@ def _result(finished: subprocess.CompletedProcess[str], plan: Plan) -> int:
 
 def _header(plan: Plan) -> str:
     numbers = {"STEPS": plan.steps, "LEVELS": plan.levels, "SECONDS": _RUN_SECONDS, "NO_PERMISSION": _NO_PERMISSION}
-    tables = {"THREADS": plan.threads, "MUTEXES": plan.mutexes, "OPERATIONS": plan.operations, "CUES": plan.cues}
+    tables: dict[str, Sequence[Iterable[int | str]]] = {
+        "THREADS": plan.threads,
+        "MUTEXES": plan.mutexes,
+        "OPERATIONS": plan.operations,
+        "CUES": plan.cues,
+    }
     lines = [f"#define {name} {number}" for name, number in numbers.items()]
     for name, rows in tables.items():
         lines += [f"#define N_{name} {len(rows)}", f"#define {name} {''.join(map(_row, rows))}"]

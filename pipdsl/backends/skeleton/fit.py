@@ -7,6 +7,7 @@ from analyzer.model.ir import Resource, Section, System, Task, TaskKind, Unmodel
 from pipdsl.backends.ceilings import ceilings
 from pipdsl.backends.codes import CANNOT_EMIT
 from pipdsl.backends.skeleton.targets import Target
+from pipdsl.frontends.c.figures.keys import MAX_NAME_LENGTH
 
 
 def native_priorities(system: System, target: Target) -> dict[int, int]:
@@ -38,6 +39,10 @@ def misfits(system: System, target: Target) -> list[Diagnostic]:
             found.append((f"protocol={resource.protocol}, as {resource.name} has it", resource.span))
         if resource.merged:
             found.append((f"the merged resource {resource.name}", resource.span))
+    named: list[Task | Resource] = [*system.tasks, *used(system)]
+    for each in named:
+        if not each.name.isprintable() or len(each.name) > MAX_NAME_LENGTH:
+            found.append((f"a name with control characters or of over {MAX_NAME_LENGTH} characters", each.span))
     if not found and not native_priorities(system, target):
         found.append(("so many different priorities", system.tasks[-1].span))
     remedy = "change that in the specification, or choose another --target"

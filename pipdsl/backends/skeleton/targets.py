@@ -25,6 +25,7 @@ class Target(NamedTuple):
     priorities: range
     """Those of preemptible threads, least urgent first."""
     prelude: str
+    """With `$highest_number` for the largest priority number in use."""
     locks: Mapping[Protocol, LockCalls]
     entry: str
     start_period: str
@@ -34,6 +35,7 @@ class Target(NamedTuple):
     create_task: str
     main: str
     """With `$setup` for the calls that create the mutexes and tasks."""
+    start_entry: str = ""
     end_entry: str = ""
     define_task: str = ""
     cooperative_priorities: range = range(0)
@@ -144,7 +146,12 @@ def _freertos_semaphore(create: str) -> LockCalls:
 _FREERTOS = Target(
     "FreeRTOS",
     range(1, 2**16),
-    '#include "FreeRTOS.h"\n#include "semphr.h"\n#include "task.h"',
+    """\
+/* Needs one core, configUSE_MUTEXES, and configMAX_PRIORITIES above $highest_number. */
+#include "FreeRTOS.h"
+#include "semphr.h"
+#include "task.h"
+""",
     {
         Protocol.INHERIT: _freertos_semaphore("xSemaphoreCreateMutex()"),
         Protocol.NONE: _freertos_semaphore("xSemaphoreCreateCounting(1, 1)"),
@@ -152,6 +159,7 @@ _FREERTOS = Target(
         Protocol.NO_INTERRUPTS: LockCalls({Acquire.WAIT: "taskENTER_CRITICAL();"}, "taskEXIT_CRITICAL();"),
     },
     entry="static void $id(void *argument)",
+    start_entry="(void)argument;",
     start_period="TickType_t release = xTaskGetTickCount();",
     await_period="vTaskDelayUntil(&release, pdMS_TO_TICKS($ms));",
     await_event="ulTaskNotifyTake(pdTRUE, portMAX_DELAY);",
@@ -176,16 +184,21 @@ def _zephyr_lock(take: str, give: str, define: str) -> LockCalls:
 _ZEPHYR = Target(
     "Zephyr",
     range(127, -1, -1),
-    "#include <zephyr/kernel.h>\n\nK_SEM_DEFINE(event, 0, 1);",
+    """\
+/* Needs one core, and CONFIG_NUM_PREEMPT_PRIORITIES above $highest_number. */
+#include <zephyr/kernel.h>
+
+K_SEM_DEFINE(event, 0, 1);""",
     {
         Protocol.INHERIT: _zephyr_lock("k_mutex_lock", "k_mutex_unlock", "K_MUTEX_DEFINE($id);"),
         Protocol.NONE: _zephyr_lock("k_sem_take", "k_sem_give", "K_SEM_DEFINE($id, 1, 1);"),
         Protocol.NO_PREEMPTION: LockCalls({Acquire.WAIT: "k_sched_lock();"}, "k_sched_unlock();"),
         Protocol.NO_INTERRUPTS: LockCalls(
-            {Acquire.WAIT: "${id}_key = irq_lock();"}, "irq_unlock(${id}_key);", local="unsigned int ${id}_key;"
+            {Acquire.WAIT: "key_of_$id = irq_lock();"}, "irq_unlock(key_of_$id);", local="unsigned int key_of_$id;"
         ),
     },
     entry="static void $id(void *p1, void *p2, void *p3)",
+    start_entry="(void)p1, (void)p2, (void)p3;",
     start_period="""\
 struct k_timer release;
 k_timer_init(&release, NULL, NULL);
@@ -193,7 +206,7 @@ k_timer_start(&release, K_NSEC($ns), K_NSEC($ns));""",
     await_period="k_timer_status_sync(&release);",
     await_event="k_sem_take(&event, K_FOREVER);",
     sleep="k_sleep(K_NSEC($ns));",
-    define_task="K_THREAD_DEFINE(${id}_thread, 1024, $id, NULL, NULL, NULL, $priority, 0, 0);",
+    define_task="K_THREAD_DEFINE(id_of_$id, 1024, $id, NULL, NULL, NULL, $priority, 0, 0);",
     create_task="",
     main="",
     cooperative_priorities=range(-1, -17, -1),

@@ -1,14 +1,14 @@
 """Write the skeleton. The user's names appear only in annotations, quoted; identifiers are derived from them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import count
 from math import ceil
 from string import Template
 from textwrap import indent
 from unicodedata import normalize
 
-from analyzer.model.diagnostics import InputError
+from analyzer.model.diagnostics import InputError, Span
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, System, Task, TaskKind, Wait
 from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, format_time
 from pipdsl.backends.ceilings import ceilings
@@ -28,10 +28,9 @@ def emit(system: System, target: str) -> str:
         raise refusal(BAD_OPTION, f"unknown target '{target}'", remedy_for_unknown(target, TARGETS))
     if problems := misfits(system, TARGETS[target]):
         raise InputError(problems, system.sources)
-    writer = _Writer(system, TARGETS[target])
-    return (
-        "\n\n".join(filter(None, writer.paragraphs(system.kernel if system.kernel.startswith(target) else None))) + "\n"
-    )
+    version_of_target = system.kernel if system.kernel.startswith(f"{target}-") else None
+    paragraphs = _Writer(system, TARGETS[target]).paragraphs(version_of_target)
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 
 class _Writer:
@@ -42,14 +41,14 @@ class _Writer:
         self._priorities = native_priorities(system, target)
         self._ceilings = {name: self._priorities[ceiling] for name, ceiling in ceilings(system).items()}
         self._task_ids = _identifiers("task", (task.name for task in system.tasks))
-        self._lock_ids = _identifiers("lock", (resource.name for resource in self._resources))
+        self._lock_ids = _identifiers("mutex", (resource.name for resource in self._resources))
 
     def paragraphs(self, kernel: str | None) -> Iterator[str]:
         yield _fill(_HEADING, title=self._target.title)
         if settings := _keys(kernel=kernel, context_switch=self._time(self._system.context_switch or None)):
             yield _annotation("system", settings)
         yield _lines(f"/* Assumed: {_text(assumption)} */" for assumption in self._system.assumptions)
-        yield self._target.prelude
+        yield _fill(self._target.prelude, highest_number=max(self._priorities.values())).rstrip()
         yield _CONDITION
         yield _lines(map(self._define_lock, self._resources))
         yield from map(self._entry, self._system.tasks)
@@ -59,6 +58,8 @@ class _Writer:
         yield _fill(self._target.main, setup=_indented(setup))
 
     def _define_lock(self, resource: Resource) -> str:
+        if not resource.is_mutex:
+            return ""
         priority = self._ceilings.get(resource.name)
         annotation = _annotation("mutex", _text(resource.name), _keys(protocol=resource.protocol, ceiling=priority))
         return _lines([annotation, self._for_lock(self._target.locks[resource.protocol].define, resource)])
@@ -82,14 +83,23 @@ class _Writer:
         else:
             signature, statements = self._target.entry, self._main_loop(task, job)
         function = _fill(signature, id=self._task_ids[task.name])
-        return _lines([self._task_annotation(task), function, "{", _indented([*variables, *statements]), "}"])
+        return _lines(
+            [
+                *self._waivers(task.span),
+                self._task_annotation(task),
+                function,
+                "{",
+                _indented([*variables, *statements]),
+                "}",
+            ]
+        )
 
     def _main_loop(self, task: Task, job: list[str]) -> list[str]:
         target = self._target
         start, end = "", target.await_event
         if task.period is not None:
             start, end = (self._for_time(call, task.period) for call in (target.start_period, target.await_period))
-        return [start, "for (;;) {", _indented([*job, end]), "}", target.end_entry]
+        return [start, target.start_entry, "for (;;) {", _indented([*job, end]), "}", target.end_entry]
 
     def _task_annotation(self, task: Task) -> str:
         keys = _keys(
@@ -115,7 +125,7 @@ class _Writer:
                 )
                 yield from (opening, _indented(self._body(step.body)), closing)
             elif isinstance(step, Wait):
-                yield self._wait(step)
+                yield from (*self._waivers(step.span), self._wait(step))
 
     def _section(self, section: Section) -> Iterator[str]:
         resource = self._system.resources[section.resource]
@@ -125,6 +135,7 @@ class _Writer:
         give = f"{self._for_lock(calls.give, resource)} {_annotation(name)}"
         inside = [*self._body(section.body), "/* work */"]
         annotation = _annotation(name, _keys(wcet=self._time(section.duration)))
+        yield from self._waivers(section.span)
         if section.acquire is Acquire.WAIT:
             yield from (f"{take} {annotation}", *inside, give)
         else:
@@ -146,6 +157,10 @@ class _Writer:
             f"{self._for_time(self._target.sleep, wait.duration)} {_annotation(_keys(sleep=self._time(wait.duration)))}"
         )
 
+    def _waivers(self, place: Span) -> list[str]:
+        waivers = (waiver for waiver in self._system.waivers if waiver.covers(place))
+        return [_annotation("ignore", _text(waiver.code), _keys(reason=_text(waiver.reason))) for waiver in waivers]
+
     def _for_time(self, snippet: str, time: Time) -> str:
         nanoseconds = max(1, ceil(time * NANOSECONDS_PER_UNIT[self._system.unit or "ms"]))
         return _fill(snippet, ns=nanoseconds, ms=-(-nanoseconds // NANOSECONDS_PER_UNIT["ms"]))
@@ -155,15 +170,15 @@ class _Writer:
 
 
 def _identifiers(prefix: str, names: Iterable[str]) -> Mapping[str, str]:
-    """The prefix keeps them clear of C's keywords and of the API's names."""
-    owners: dict[str, str] = {}
+    """The prefix keeps them clear of C's keywords and of the API's names. Only a number follows a double underscore."""
+    identifiers = {}
+    seen: Counter[str] = Counter()
     for name in names:
-        stem = "_".join(
-            [prefix, *re.findall(r"[A-Za-z0-9]+", normalize("NFKD", name).encode("ascii", "ignore").decode())]
-        )
-        numbered = (f"{stem}_{number}" for number in count(len(owners)))
-        owners[next(i for i in numbered if i not in owners) if stem in owners or stem == prefix else stem] = name
-    return {name: identifier for identifier, name in owners.items()}
+        unaccented = normalize("NFKD", name).encode("ascii", "ignore").decode()
+        stem = "_".join([prefix, *(re.findall(r"[A-Za-z0-9]+", unaccented) or ["unnamed"])])
+        seen[stem] += 1
+        identifiers[name] = stem if seen[stem] == 1 else f"{stem}__{seen[stem]}"
+    return identifiers
 
 
 def _text(text: str) -> str:
