@@ -1,6 +1,7 @@
 """For a missed deadline: which sections to shorten, and by how much."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from math import lcm
 from typing import NamedTuple, TypeAlias
@@ -79,19 +80,17 @@ class Adviser:
 
     def _cuts(self, index: int, start: _Trial, tolerated: Time) -> _Trial | None:
         """One section, cut by just the excess, if that does it. Else the longest chain again and again."""
-        found = None
-        try:
-            excess = _excess(start, tolerated)
+        excess = _excess(start, tolerated)
+        met = None
+        with suppress(_OutOfTrials):
             for link in self._long_enough(start, excess):
                 trial = self._try(index, {_section_of(link): self._duration(link, {}) - excess})
                 if trial.response.schedulable:
                     return trial
-            found = self._cut_until_met(index, start, tolerated)
-            for section in list(found.limits) if found else ():
-                found = found and self._give_back(index, found, section, tolerated)
-        except _OutOfTrials:
-            pass
-        return found
+            if (met := self._cut_until_met(index, start, tolerated)) is not None:
+                for section in met.limits:
+                    met = self._give_back(index, met, section, tolerated)
+        return met
 
     def _long_enough(self, trial: _Trial, excess: Time) -> list[Link]:
         """The sections that could take the whole cut: first those that spare their inner sections, longest first."""

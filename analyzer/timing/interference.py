@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 from math import ceil, lcm
 
 from analyzer.model.budget import Budget
@@ -40,6 +41,7 @@ class ResponseModel:
         self._round_trip = 2 * self._ticks(system.context_switch)
         self._loads = [self._awake(task, demand) for task, demand in zip(system.tasks, demands, strict=True)]
         self._responses: dict[int, Response] = {}
+        self._deferred = cache(self._as_jitter)
 
     def response(self, index: int) -> Response:
         """For a task with a deadline and a blocking time, if it and those that can delay it lack no figure."""
@@ -94,19 +96,20 @@ class ResponseModel:
         return load._replace(cost=load.cost + self._ticks(demand.sleep) + demand.waits * blocked)
 
     def _sleeper(self, index: int, victim: Task, blocked: int) -> Load:
-        """A more urgent job that sleeps may do its work as late as its response time allows: that is jitter.
-
-        Taking only the sleep as jitter, as some published analyses did, is too low. The response time of an equal
-        depends on the victim's, and a sleep with a lock held can stall the victim; those count as execution.
-        """
+        """The response time of an equal depends on the victim's, so its sleep counts as execution."""
         priority = self._tasks[index].priority
         is_above = priority is not None and victim.priority is not None and priority > victim.priority
-        if is_above and not self._demands[index].sleeps_holding and self._blocking[index] is not None:
-            response = self.response(index).value
-            if response is not None:
-                load = self._loads[index]
-                return load._replace(jitter=self._ticks(response) - load.cost)
-        return self._with_sleep(index, blocked)
+        return (is_above and self._deferred(index)) or self._with_sleep(index, blocked)
+
+    def _as_jitter(self, index: int) -> Load | None:
+        """A job that sleeps may do its work as late as its response time allows. The sleep alone would be too little.
+
+        None if it has no response time, or if it sleeps with a lock held and so can stall others meanwhile.
+        """
+        if self._demands[index].sleeps_holding or self._blocking[index] is None:
+            return None
+        load, response = self._loads[index], self.response(index).value
+        return None if response is None else load._replace(jitter=self._ticks(response) - load.cost)
 
     def _ticks(self, time: Time) -> int:
         return int(time * self._ticks_per_unit)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import lru_cache, partial
 
 from analyzer.model.budget import Budget
-from analyzer.model.ir import System
+from analyzer.model.ir import System, Task
 from analyzer.model.time import Time
 from analyzer.timing.demand import Demand
 from analyzer.timing.interference import ResponseModel, deadline_of
@@ -33,15 +33,25 @@ def scaling_factor(
         scaled = [demand._replace(wcet=demand.wcet * factor) for demand in demands]
         return ResponseModel(system, scaled, blocking_at(factor), budget)
 
-    def holds(index: int, steps: int) -> bool:
-        return not budget.expired() and model(steps).meets_deadline(index)
+    sleepers = [index for index in timed if demands[index].waits]
 
-    limits = [(deadline_of(system.tasks[i]) or 0) * _STEPS // demands[i].wcet for i in timed if demands[i].wcet]
-    steps = min(limits, default=0)
+    def holds(index: int, steps: int) -> bool:
+        """The sleepers above have to be solved first in any case, and one that fails saves the rest."""
+        needed = [*(sleeper for sleeper in sleepers if sleeper < index), index]
+        return all(not budget.expired() and model(steps).meets_deadline(each) for each in needed)
+
+    steps = _most_steps([(system.tasks[index], demands[index].wcet) for index in timed])
     for index in reversed(timed):
         if steps and not holds(index, steps):
             steps = largest_that(partial(holds, index), below=steps)
     return Fraction(steps, _STEPS) if steps and not budget.expired() else None
+
+
+def _most_steps(wcets: Sequence[tuple[Task, Time]]) -> int:
+    """Beyond this a job alone exceeds its deadline, or all together the processor. 0 if nothing takes time."""
+    limits = [(deadline_of(task) or 0) * _STEPS // wcet for task, wcet in wcets if wcet]
+    millionths = sum(wcet * 10**6 // task.period for task, wcet in wcets if task.period)
+    return min([*limits, _STEPS * 10**6 // millionths] if millionths else limits, default=0)
 
 
 def largest_that(holds: Callable[[int], bool], below: int) -> int:
