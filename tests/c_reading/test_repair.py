@@ -64,7 +64,7 @@ DECLARATIONS = {
     "void IRAM_ATTR f(int a UNUSED, FAR T *b, U);": "void f(int a, T *b, int U);",
     "static BaseType_t FAST f(void) PRIVILEGED_FUNCTION;": "static BaseType_t f(void);",
     "__no_init volatile int port @ 0x4000;": "volatile int port;",
-    "typedef __packed struct PACKED s { T a : 1; ENTRY(s); } __packed S;": "typedef struct s { T a : 1; int ENTRY_; } S",
+    "typedef __packed struct PACKED s { T a : 1; LINK(s); } __packed S;": "typedef struct s { T a : 1; int LINK_; } S",
     "typedef void (CALLBACK *hook)(T);": "typedef void (*hook)(int T)",
     "enum level : uint8_t { LOW = (T)1, HIGH };": "enum level { LOW = (T) 1, HIGH }",
     "static const DEFINE_TABLE(ops, mine) = {.run = f};": "static const DEFINE_TABLE mine = {.run = f}",
@@ -135,8 +135,9 @@ def test_macro_calls_at_file_scope(tmp_path):
 
 @pytest.mark.parametrize("damage", ["x = = 1;", "goto *p;", "int inner(void) { return 1; }", "if (x) {", "f(;", "}"])
 def test_damage_costs_one_function(tmp_path, damage):
-    text = f"int a;\nvoid one(void) {{\n take(m);\n}}\nint b;\nstatic void two(void) {{\n {damage}\n helper(); take(m);\n}}\n"
-    program = read(tmp_path, text + "void three(void) {\n take(m);\n}\n")
+    sound = "void {}(void) {{\n take(m);\n}}\n"
+    damaged = f"static void two(void) {{\n {damage}\n helper(); take(m);\n}}\n"
+    program = read(tmp_path, f"int a;\n{sound.format('one')}int b;\n{damaged}{sound.format('three')}")
     assert list(functions(program)) == ["one", "three"]
     assert [declaration.name for declaration in program.files[0].declarations] == ["a", "b"]
     (lost,) = unparsed(program)

@@ -6,6 +6,7 @@ from pycparser import c_ast
 
 from analyzer.model.ir import Protocol
 from analyzer.model.time import Time
+from pipdsl.frontends.c.reading.program import Function
 
 
 class TaskFacts(NamedTuple):
@@ -56,7 +57,7 @@ class SystemFacts(NamedTuple):
 class TaskGap(NamedTuple):
     """Figures that `pipc init` should ask for. `keys` are field names of the matching facts."""
 
-    entry: str
+    entry: Function
     task: str | None
     """The name that was passed to `Figures.task`, if the entry serves several tasks."""
     keys: tuple[str, ...]

@@ -7,7 +7,7 @@ from analyzer.model.diagnostics import Span
 from pipdsl.frontends.c.reading.lexer import Directive, LexedFile, Part, Remark, Run, Token, extent
 from pipdsl.frontends.c.reading.program import Comment
 
-_SETTING = r"(?:(?:task|interrupt|system|(?:mutex|ignore)[ \t]+\S{1,80})[ \t]+)?[a-z_]{2,20}[ \t]?="
+_SETTING = r"(?:(?:task|interrupt|system|(?:mutex|ignore)[ \t]+\S{1,80})[ \t]+)?(?:[a-z_]{2,20}[ \t]?=|wcet)"
 MARKER = re.compile(
     rf"""(?<![\w`]) (?:
         (?P<exact>[@＠][ ]?pip) (?![a-z0-9_]|-(?!task|wcet)|\.\w)
@@ -29,16 +29,11 @@ def find_comments(file: LexedFile, compiled: Container[Part]) -> Iterator[Commen
     for remark in _joined(file):
         if MARKER.search(remark.text):
             own = file.parts[remark.part] if remark.part < len(file.parts) else None
-            subject, part = _trailed(remark, own, previous), own
-            if subject is None and not _is_on_directive(remark, own):
-                subject, part = _headed(remark, file)
-            in_use = all(each is None or each in compiled or _is_conditional(each) for each in (own, part))
+            subject, in_use = _trailed(remark, own, previous), own is None or own in compiled
+            if subject is None and in_use and not _is_on_directive(remark, own):
+                subject, in_use = _headed(remark, file, compiled)
             yield Comment(remark.text, remark.span, subject, in_use)
             previous = remark
-
-
-def _is_conditional(part: Part) -> bool:
-    return isinstance(part, Directive) and part.name.startswith(("if", "el", "endif"))
 
 
 def _joined(file: LexedFile) -> list[Remark]:
@@ -78,20 +73,22 @@ def _trailed(remark: Remark, own: Part | None, previous: Remark | None) -> Span 
     return extent(tokens[_statement_start(tokens, first)], tokens[_statement_end(tokens, first, last)])
 
 
-def _headed(remark: Remark, file: LexedFile) -> tuple[Span | None, Part | None]:
-    """The statements on the next line of code, and the part they are in."""
-    first = remark.tokens_before
+def _headed(remark: Remark, file: LexedFile, compiled: Container[Part]) -> tuple[Span | None, bool]:
+    """The statements on the next line of code, and whether any are compiled if an `#if` comes first."""
+    first, depth = remark.tokens_before, 0
     for index in range(remark.part, len(file.parts)):
         part = file.parts[index]
-        if isinstance(part, Directive) and part.name not in ("if", "ifdef", "ifndef", "pragma"):
-            break
-        if isinstance(part, Run) and first < len(part.tokens):
+        if isinstance(part, Directive):
+            depth += part.name.startswith("if") - (part.name == "endif")
+            if depth <= 0 and part.name != "pragma":
+                return None, depth < 0 or part.name != "endif"
+        elif first < len(part.tokens) and part in compiled:
             tokens, last = part.tokens, first
             while last + 1 < min(len(tokens), first + _MAX_STATEMENT) and tokens[last + 1].line == tokens[first].line:
                 last += 1
-            return extent(tokens[first], tokens[_statement_end(tokens, first, last)]), part
+            return extent(tokens[first], tokens[_statement_end(tokens, first, last)]), True
         first = 0
-    return None, None
+    return None, True
 
 
 def _statement_start(tokens: list[Token], index: int) -> int:

@@ -230,7 +230,7 @@ def enabling_options(last: Requirement) -> tuple[str, ...]:
         if found is None or (found != chosen and not all(_is_met(each, found) for each in requirements[:count])):
             return ()
         chosen = found
-    return tuple([f"-D{name}" if value == 1 else f"-D{name}={value}" for name, value in chosen.items()])
+    return tuple([f"-D{name}" if value == 1 else f"-D{name}={value}" for name, value in sorted(chosen.items())])
 
 
 def _trials(requirement: Requirement, chosen: dict[str, int]) -> Iterator[dict[str, int]]:

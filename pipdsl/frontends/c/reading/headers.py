@@ -11,6 +11,15 @@ from analyzer.model.diagnostics import Diagnostic, Span
 from pipdsl.frontends.c.reading.codes import AMBIGUOUS_HEADER
 
 _CUSTOMARY_FOLDERS = ("include", "inc", "../include", "../inc")
+_CONFIGURATIONS = {  # a kernel's header, and the project's own header that it would include
+    "FreeRTOS.h": "FreeRTOSConfig.h",
+    "cmsis_os.h": "FreeRTOSConfig.h",
+    "cmsis_os2.h": "FreeRTOSConfig.h",
+    "rtthread.h": "rtconfig.h",
+    "ch.h": "chconf.h",
+    "os.h": "os_cfg.h",
+    "tx_api.h": "tx_user.h",
+}
 
 
 class Include(NamedTuple):
@@ -42,6 +51,11 @@ class HeaderFinder:
             if path := self._file_in(here, f"{folder}/{name}"):
                 return path
         return self._nearest_in_project(name, include.span)
+
+    def find_configuration(self, missing: Include, include_dirs: tuple[str, ...]) -> str | None:
+        """What stands in for a kernel's missing header: the project's configuration of that kernel."""
+        name = _CONFIGURATIONS.get(os.path.basename(missing.name))
+        return None if name is None else self.find(Include(name, True, missing.span), include_dirs)
 
     def _file_in(self, folder: str, name: str) -> str | None:
         if (folder, name) not in self._found:

@@ -143,6 +143,7 @@ class Preprocessor:
         path = self._finder.find(include, unit.include_dirs)
         key = (include.name, include.quoted)
         self.includes_found[key] = path is not None and self.includes_found.get(key, True)
+        path = path or self._finder.find_configuration(include, unit.include_dirs)
         if path is None:
             return None
         header = self.load(path)
@@ -167,13 +168,12 @@ class Preprocessor:
         conditionals = self._conditionals[file]
         waiting: list[Token] = []  # the arguments of a macro may run across an #if
         while index < len(file.parts) and segment.include is None:
-            part = file.parts[index]
+            self.compiled.add(part := file.parts[index])
             if index in conditionals.branches:
                 index = self._choose(file, conditionals.branches[index])
             elif index in conditionals.exits:
                 index = conditionals.exits[index]
             else:
-                self.compiled.add(part)
                 if isinstance(part, Run):
                     waiting += part.tokens
                 elif part.name != "pragma" or not waiting:
@@ -212,7 +212,7 @@ class Preprocessor:
         chosen = next((branch for branch in branches if self._holds(branch.directive)), None)
         if branches[0].directive not in self._noted:
             self._note_skipped(file, branches, chosen, None)
-        return branches[-1].parts.stop if chosen is None else chosen.parts.start
+        return branches[-1].parts.stop + 1 if chosen is None else chosen.parts.start
 
     def _holds(self, directive: Directive) -> bool:
         holds, doubt = decide(directive, self._consult)

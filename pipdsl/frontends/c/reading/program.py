@@ -73,6 +73,7 @@ class Unparsed(NamedTuple):
     reason: str
     span: Span
     """Where the parser stopped."""
+    extent: Span
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,176 @@
+"""Ties each annotation and timing entry to the function, call or mutex that it is about."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from pycparser import c_ast
+
+from analyzer.model.diagnostics import Diagnostic, Label, Span, Waiver
+from pipdsl.frontends.c.figures.annotations import Annotation
+from pipdsl.frontends.c.figures.codes import CHANGED_SECTION, CONFLICTING_FIGURES, STRAY_ANNOTATION, UNUSED_FIGURE
+from pipdsl.frontends.c.figures.keys import Setting
+from pipdsl.frontends.c.figures.sites import Site, Sites
+from pipdsl.frontends.c.figures.timing_file import Entry
+from pipdsl.frontends.c.reading.program import Function, Program, Unparsed, span_of
+from pipdsl.frontends.quantities import suggest
+
+_REMOVE = "remove the entry; pipc init adds those that are missing"
+
+
+class Subject(NamedTuple):
+    """What settings are about."""
+
+    kind: str
+    thing: Hashable = None
+    """A function's or a call's node, or a mutex's name."""
+    task: str | None = None
+    """One of the tasks that run the function."""
+
+
+class Attachments:
+    def __init__(self, program: Program, errors: list[Diagnostic]) -> None:
+        self.sites = Sites(program)
+        self.settings: dict[Subject, dict[str, Setting]] = defaultdict(dict)
+        self.declared: dict[c_ast.FuncDef, Function] = {}
+        self.waivers: list[Waiver] = []
+        self.findings: list[Diagnostic] = []
+        self.on_calls: list[tuple[Annotation, list[c_ast.FuncCall]]] = []
+        self.entries: list[tuple[Entry, list[Subject]]] = []
+        self._errors = errors
+        self._watched = {occurrence.span for occurrence in program.occurrences}
+        self._unparsed: dict[tuple[str, int], Unparsed] = {
+            (each.extent.file, line): each
+            for file in program.files
+            for each in file.unparsed
+            for line in range(each.extent.line, each.extent.end_line + 1)
+        }
+
+    def add_annotation(self, annotation: Annotation) -> None:
+        kind, place = annotation.kind, annotation.comment.subject
+        if kind in ("mutex", "system"):
+            self._set(Subject(kind, annotation.name or None), annotation.settings)
+        elif place is None:
+            self._stray(annotation, "no code", "move it onto the line that it is about; for a macro, to each use")
+        elif kind == "ignore":
+            spans = [function.span for function in self.sites.functions_headed_in(place)] or [place]
+            self.waivers += [Waiver(annotation.name, span, annotation.settings["reason"].value) for span in spans]
+        elif unparsed := self._unparsed.get((place.file, place.line)):
+            message = f"this annotation is in code that cannot be parsed: {unparsed.reason} at {unparsed.span}"
+            code = STRAY_ANNOTATION if kind == "task" else UNUSED_FIGURE
+            self.findings.append(Diagnostic(code, message, annotation.span, "give the missing macros with -I or -D"))
+        elif kind == "task":
+            self._add_task(annotation, place)
+        else:
+            self._add_call(annotation, place)
+
+    def _add_task(self, annotation: Annotation, place: Span) -> None:
+        if functions := self.sites.functions_headed_in(place):
+            for function in functions:
+                self.declared[function.node] = function
+                self._set(Subject("task", function.node), annotation.settings)
+        elif calls := [call for call in self.sites.calls_in(place) if self._may_create(call)]:
+            self._set_on_calls(annotation, calls)
+        else:
+            self._stray(annotation, "no function and no call that creates a task", "move it just above one")
+
+    def _may_create(self, call: c_ast.FuncCall) -> bool:
+        arguments = call.args.exprs if call.args else []
+        names = [getattr(getattr(node, "expr", node), "name", None) for node in arguments]
+        return span_of(call) in self._watched or any(name in self.sites.functions for name in names)
+
+    def _add_call(self, annotation: Annotation, place: Span) -> None:
+        if calls := self.sites.calls_in(place):
+            self._set_on_calls(annotation, calls)
+        elif self.sites.functions_headed_in(place):
+            self._stray(annotation, "a function, not a call", "did you mean '@pip task'?")
+        else:
+            self._stray(annotation, "no call", "move it onto the line of the call, or just above it")
+
+    def _set_on_calls(self, annotation: Annotation, calls: list[c_ast.FuncCall]) -> None:
+        self.on_calls.append((annotation, calls))
+        for call in calls:
+            self._set(Subject(annotation.kind, call), annotation.settings)
+
+    def _stray(self, annotation: Annotation, what: str, remedy: str) -> None:
+        self._errors.append(Diagnostic(STRAY_ANNOTATION, f"this annotation is on {what}", annotation.span, remedy))
+
+    def add_entries(self, entries: list[Entry]) -> None:
+        rivals = Counter(_call_key(entry) for entry in entries)
+        for entry in entries:
+            subjects = self._subjects(entry, is_alone=rivals[_call_key(entry)] == 1)
+            self.entries.append((entry, subjects))
+            for subject in subjects if entry.kind != "ignore" else []:
+                self._set(subject, entry.settings)
+
+    def _subjects(self, entry: Entry, is_alone: bool) -> list[Subject]:
+        selectors = entry.selectors
+        if entry.kind in ("mutex", "system"):
+            return [Subject(entry.kind, selectors.get("name"))]
+        functions = self._functions(entry, selectors["entry" if entry.kind == "task" else "function"])
+        if entry.kind == "task":
+            if entry.settings and "task" not in selectors:
+                self.declared.update({function.node: function for function in functions})
+            return [Subject("task", function.node, selectors.get("task")) for function in functions]
+        places = {function.node: function.span for function in functions}
+        if "call" in selectors:
+            places = {site.node: span_of(site.node) for f in functions for site in self._sites(entry, f, is_alone)}
+        if entry.kind == "ignore":
+            self.waivers += [
+                Waiver(selectors["code"], span, entry.settings["reason"].value) for span in places.values()
+            ]
+        return [Subject(entry.kind, node) for node in places]
+
+    def _functions(self, entry: Entry, name: str) -> list[Function]:
+        functions = self.sites.functions_named(name, entry.selectors.get("file"))
+        if not functions:
+            close = suggest(name, self.sites.functions) if entry.settings and name not in self.sites.functions else None
+            self._unused(
+                entry, f"there is no such function as {name}", f"did you mean '{close}'?" if close else _REMOVE
+            )
+        elif len({function.span.file for function in functions}) > 1:
+            file = self.sites.file_key(functions[0])
+            self._unused(entry, f"several files define {name}", f'say which, as in: file = "{file}"')
+            return []
+        return functions
+
+    def _sites(self, entry: Entry, function: Function, is_alone: bool) -> list[Site]:
+        call, fingerprint = entry.selectors["call"], entry.selectors.get("fingerprint")
+        calls = self.sites.of(function)
+        sites = calls.sites(call)
+        if not sites:
+            close = suggest(call, calls.texts()) if entry.settings else None
+            remedy = f"did you mean '{close}'? If not, {_REMOVE}" if close else _REMOVE
+            self._unused(entry, f"{function.name} does not call {call}", remedy)
+        elif fingerprint is not None and fingerprint in sites:
+            return [sites[fingerprint]]
+        elif len(sites) > 1 or (fingerprint and not is_alone):
+            self._unused(entry, f"it is not clear which {call} in {function.name} is meant, if any", _REMOVE)
+        else:
+            (site,) = sites.values()
+            if fingerprint and entry.settings:
+                self._changed(entry, site)
+            return [site]
+        return []
+
+    def _changed(self, entry: Entry, site: Site) -> None:
+        message = f"the code at {site.call} has changed since this entry was written"
+        remedy = f'check that its figures still hold, then set: fingerprint = "{site.fingerprint}"'
+        related = (Label(span_of(site.node), "the call"),)
+        self.findings.append(Diagnostic(CHANGED_SECTION, message, entry.span, remedy, related))
+
+    def _unused(self, entry: Entry, cause: str, remedy: str) -> None:
+        if entry.settings:
+            self.findings.append(Diagnostic(UNUSED_FIGURE, f"this entry is not used: {cause}", entry.span, remedy))
+
+    def _set(self, subject: Subject, settings: dict[str, Setting]) -> None:
+        for key, setting in settings.items():
+            earlier = self.settings[subject].setdefault(key, setting)
+            if earlier.value != setting.value:
+                related = (Label(earlier.span, "first given here"),)
+                message = f"{key} is given twice for the same {subject.kind}, and differently"
+                self._errors.append(Diagnostic(CONFLICTING_FIGURES, message, setting.span, "remove one", related))
+
+
+def _call_key(entry: Entry) -> tuple[str | None, ...]:
+    return entry.kind, *(entry.selectors.get(key) for key in ("function", "file", "call"))

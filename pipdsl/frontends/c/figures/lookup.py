@@ -1,0 +1,147 @@
+"""Answers the C front end's questions from the annotations and the timing file together."""
+
+import os
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+from pycparser import c_ast
+
+from analyzer.model.diagnostics import Diagnostic, InputError, Label, Source
+from pipdsl.frontends.c.figures.annotations import Annotation, parse_annotations
+from pipdsl.frontends.c.figures.attachment import Attachments, Subject
+from pipdsl.frontends.c.figures.codes import CONFLICTING_FIGURES, STRAY_ANNOTATION, UNUSED_FIGURE
+from pipdsl.frontends.c.figures.facts import CallFacts, MutexFacts, SystemFacts, TaskFacts
+from pipdsl.frontends.c.figures.keys import Duration, Setting
+from pipdsl.frontends.c.figures.timing_file import parse_timing
+from pipdsl.frontends.c.reading.limits import deep_recursion
+from pipdsl.frontends.c.reading.program import Function, Program, span_of
+from pipdsl.frontends.quantities import suggest
+from pipdsl.frontends.source import read_source
+
+
+def read_figures(program: Program, timing: str | os.PathLike[str] | None = None) -> "Figures":
+    """Raises `InputError` with every mistake that it finds."""
+    sources = () if timing is None else (read_source(timing),)
+    errors: list[Diagnostic] = []
+    entries = [entry for source in sources for entry in parse_timing(source, errors)]
+    attachments = Attachments(program, errors)
+    with deep_recursion():
+        attachments.add_entries([] if errors else entries)
+    for comment in program.comments:
+        for annotation in parse_annotations(comment, errors):
+            if comment.compiled:
+                attachments.add_annotation(annotation)
+    errors += _mixed_units(attachments)
+    errors += _unknown_targets(attachments)
+    if errors:
+        raise InputError(dict.fromkeys(errors), program.sources + sources)
+    return Figures(attachments, program, sources)
+
+
+class Figures:
+    def __init__(self, attachments: Attachments, program: Program, sources: tuple[Source, ...]) -> None:
+        self.attachments = attachments
+        self.sources = sources
+        """The timing file, if there is one."""
+        self.waivers = tuple(attachments.waivers)
+        self.unit = "ns" if all(setting.value.has_unit for setting in _times(attachments)) else None
+        self._program = program
+        self._asked: set[Subject] = set()
+        self.system = SystemFacts(**self._values(Subject("system")))
+
+    def declared_tasks(self) -> list[Function]:
+        """The functions that are tasks or handlers even if nothing creates them."""
+        return list(self.attachments.declared.values())
+
+    def task(self, entry: Function, name: str | None = None, creation: c_ast.FuncCall | None = None) -> TaskFacts:
+        """What is said of one task wins over what is said of all that run its function."""
+        subjects = Subject("task", entry.node), Subject("task", entry.node, name), Subject("task", creation)
+        return TaskFacts(**self._values(*subjects))
+
+    def call(self, node: c_ast.FuncCall) -> CallFacts:
+        return CallFacts(**self._values(Subject("call", node)))
+
+    def mutex(self, name: str) -> MutexFacts:
+        return MutexFacts(**self._values(Subject("mutex", name)))
+
+    def _values(self, *subjects: Subject) -> dict[str, Any]:
+        values = {}
+        for subject in subjects:
+            if settings := self.attachments.settings.get(subject):
+                self._asked.add(subject)
+                for key, (value, _) in settings.items():
+                    values[key] = value.value if isinstance(value, Duration) else value
+        return values
+
+    def diagnostics(
+        self, mutexes: Collection[str], opens_section: Callable[[c_ast.FuncCall], bool]
+    ) -> list[Diagnostic]:
+        """What was said in vain, once the tasks are known. Raises `InputError` for an annotation that is misplaced."""
+        misplaced = [
+            error
+            for annotation, calls in self.attachments.on_calls
+            if annotation.kind == "call" and "wcet" in annotation.settings
+            for error in self._check_section(annotation, calls, opens_section)
+        ]
+        if errors := [error for error in misplaced if error.is_fault]:
+            raise InputError(errors, self._program.sources)
+        return [*self.attachments.findings, *misplaced, *self._unused_creations(), *self._unused_names(mutexes)]
+
+    def _check_section(
+        self, annotation: Annotation, calls: list[c_ast.FuncCall], opens_section: Callable[[c_ast.FuncCall], bool]
+    ) -> Iterator[Diagnostic]:
+        places = {span_of(call) for call in calls if opens_section(call)}
+        if len(places) > 1:
+            remedy = "put each lock call on a line of its own, and its annotation after it"
+            yield Diagnostic(STRAY_ANNOTATION, "this wcet could be that of several sections", annotation.span, remedy)
+        elif not places:
+            names = [call.name.name if isinstance(call.name, c_ast.ID) else None for call in calls]
+            may_be_wrapper = any(name is None or name in self.attachments.sites.functions for name in names)
+            code = UNUSED_FIGURE if may_be_wrapper else STRAY_ANNOTATION
+            remedy = "move it onto the lock call, or just above it"
+            yield Diagnostic(code, "this wcet is on no call that opens a section", annotation.span, remedy)
+
+    def _unused_creations(self) -> Iterator[Diagnostic]:
+        for annotation, calls in self.attachments.on_calls:
+            subjects = [Subject("task", call) for call in calls]
+            if annotation.kind == "task" and annotation.settings and self._asked.isdisjoint(subjects):
+                remedy = "move it just above the task's function"
+                yield Diagnostic(STRAY_ANNOTATION, "no task is created here", annotation.span, remedy)
+
+    def _unused_names(self, mutexes: Collection[str]) -> Iterator[Diagnostic]:
+        for subject, settings in self.attachments.settings.items():
+            span = next(iter(settings.values())).span
+            if subject.kind == "mutex" and subject.thing not in mutexes and subject not in self._asked:
+                close = suggest(str(subject.thing), mutexes)
+                remedy = f"did you mean '{close}'?" if close else "use the name that pipc check shows"
+                yield Diagnostic(UNUSED_FIGURE, f"no task uses a mutex named {subject.thing}", span, remedy)
+            elif subject.task is not None and subject not in self._asked:
+                message = f"this entry is not used: its function has no task named {subject.task}"
+                yield Diagnostic(UNUSED_FIGURE, message, span, "remove it; pipc init adds those that are missing")
+
+
+def _times(attachments: Attachments) -> Iterator[Setting]:
+    """Those that are not 0, which needs no unit."""
+    for settings in attachments.settings.values():
+        yield from (each for each in settings.values() if isinstance(each.value, Duration) and each.value.value)
+
+
+def _mixed_units(attachments: Attachments) -> Iterator[Diagnostic]:
+    if example := next((setting for setting in _times(attachments) if setting.value.has_unit), None):
+        related = (Label(example.span, "this one has a unit"),)
+        for value, span in _times(attachments):
+            if not value.has_unit:
+                remedy = "add ns, us, ms or s"
+                yield Diagnostic(CONFLICTING_FIGURES, "this time has no unit, but others have", span, remedy, related)
+
+
+def _unknown_targets(attachments: Attachments) -> Iterator[Diagnostic]:
+    functions = attachments.sites.functions
+    for settings in attachments.settings.values():
+        for name in settings["calls"].value if "calls" in settings else ():
+            if name not in functions:
+                close = suggest(name, functions)
+                remedy = f"did you mean '{close}'?" if close else "add its file, or leave it out if it takes no lock"
+                yield Diagnostic(
+                    STRAY_ANNOTATION, f"there is no such function as {name}", settings["calls"].span, remedy
+                )

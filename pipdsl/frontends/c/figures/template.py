@@ -1,0 +1,105 @@
+"""Writes the timing file for `pipc init`. It only adds to an existing file, so figures and comments stay."""
+
+import json
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from analyzer.model.diagnostics import Diagnostic, InputError, Span
+from pipdsl.frontends.c.figures.attachment import Subject
+from pipdsl.frontends.c.figures.codes import BAD_TIMING_FILE
+from pipdsl.frontends.c.figures.facts import CallGap, Gap, MutexGap, TaskGap
+from pipdsl.frontends.c.figures.lookup import Figures
+from pipdsl.frontends.c.figures.sites import Sites, call_text
+from pipdsl.frontends.c.figures.timing_file import FORMAT, Entry
+from pipdsl.frontends.c.reading.limits import deep_recursion
+from pipdsl.frontends.c.reading.program import Function, span_of
+
+_PREAMBLE = f"""\
+# Figures for pipc that the code does not give. Use them with: pipc analyze FILE... --timing THIS_FILE
+# Fill in each "" that you can, as in wcet = "200us". The wcet of a call is that of the critical section it opens,
+# inner sections included. After editing the code, run pipc init again: it keeps all that is here.
+format = {FORMAT}
+"""
+_STALE = "stale: matches no code"
+_OWN_HEADER = re.compile(rf"(\[\[\w+\]\])(?:  # (?:at \S.*:\d+|{_STALE}))?")
+_ORDER = ("system", "task", "mutex", "call")
+
+
+@dataclass
+class _Table:
+    selectors: dict[str, str | None]
+    place: Span | None = None
+    keys: dict[str, None] = field(default_factory=dict)
+
+
+def render_timing(figures: Figures, gaps: Sequence[Gap]) -> str:
+    with deep_recursion():
+        tables = _tables(figures.attachments.sites, gaps)
+    text = figures.sources[0].text if figures.sources else ""
+    if not re.search(r"^\s*[^\s#]", text, re.MULTILINE):
+        text += _PREAMBLE
+    lines = text.removesuffix("\n").split("\n")
+    for entry, subjects in figures.attachments.entries:
+        wanted = [key for subject in subjects if subject in tables for key in tables.pop(subject).keys]
+        _update(lines, entry, subjects, [key for key in dict.fromkeys(wanted) if key not in entry.lines])
+    ordered = sorted(tables.items(), key=lambda pair: (_ORDER.index(pair[0].kind), pair[1].place or Span("")))
+    return "\n".join([*lines, *dict.fromkeys(_render(subject.kind, table) for subject, table in ordered)]) + "\n"
+
+
+def _tables(sites: Sites, gaps: Sequence[Gap]) -> dict[Subject, _Table]:
+    tables: dict[Subject, _Table] = {}
+    for gap in gaps:
+        if gap.keys:
+            subject, table = _table(sites, gap)
+            tables.setdefault(subject, table).keys.update(dict.fromkeys(gap.keys))
+    return tables
+
+
+def _table(sites: Sites, gap: Gap) -> tuple[Subject, _Table]:
+    if isinstance(gap, TaskGap):
+        selectors = _function_selectors("entry", gap.entry, sites) | {"task": gap.task}
+        return Subject("task", gap.entry.node, gap.task), _Table(selectors, span_of(gap.entry.node))
+    if isinstance(gap, CallGap):
+        function, call = sites.owners[gap.call], call_text(gap.call)
+        site = sites.of(function).site(gap.call)
+        selectors = _function_selectors("function", function, sites) | {"call": call, "fingerprint": site.fingerprint}
+        return Subject("call", gap.call), _Table(selectors, span_of(gap.call))
+    if isinstance(gap, MutexGap):
+        return Subject("mutex", gap.name), _Table({"name": gap.name})
+    return Subject("system"), _Table({})
+
+
+def _function_selectors(key: str, function: Function, sites: Sites) -> dict[str, str | None]:
+    return {key: function.name, "file": sites.file_key(function)}
+
+
+def _render(kind: str, table: _Table) -> str:
+    header = "[system]" if kind == "system" else f"[[{kind}]]"
+    values = {key: value for key, value in table.selectors.items() if value} | dict.fromkeys(table.keys, "")
+    assignments = [f"{key} = {_quoted(value)}" for key, value in values.items()]
+    return "\n".join(["", header + (_hint(table.place) if table.place else ""), *assignments])
+
+
+def _update(lines: list[str], entry: Entry, subjects: list[Subject], missing: list[str]) -> None:
+    """Refresh the hint on an entry's header and add keys, leaving every line at its index."""
+    if not entry.span.line:
+        message = f"pipc init cannot add to a {entry.kind} that is written as an inline table"
+        raise InputError([Diagnostic(BAD_TIMING_FILE, message, entry.span, f"start each with [[{entry.kind}]]")])
+    index = entry.span.line - 1
+    header = _OWN_HEADER.fullmatch(lines[index])
+    if header and entry.kind in ("task", "call"):
+        lines[index] = header[1] + (_hint(span_of(subjects[0].thing)) if subjects else f"  # {_STALE}")
+    last = max(entry.lines.values(), default=entry.span.line) - 1
+    if re.search(r"""\[|\"\"\"|'''""", lines[last].partition("=")[2]):  # a value that may go on below
+        last = index
+    lines[last] += "".join(f'\n{key} = ""' for key in missing)
+
+
+def _hint(place: Span) -> str:
+    return f"  # at {_quoted(os.path.basename(place.file))[1:-1]}:{place.line}"
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text.encode(errors="replace").decode(), ensure_ascii=False).replace("\x7f", "\\u007f")
