@@ -1,0 +1,109 @@
+"""The chain program: one 0/1 program for all levels, with a column per candidate.
+
+Its optimum is the upper bound in which only a job's outermost resource obstructs. A level only decides which columns
+are allowed, so the basis and the cuts of one level carry over to the next.
+"""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from math import gcd
+
+import numpy as np
+
+from analyzer.exact.branching import Best, Effort, maximise
+from analyzer.exact.jobs import Chain, Jobs, Level, bits, supported, weight_of
+from analyzer.exact.matrix import Mask, Matrix, Row
+from analyzer.exact.relaxation import Relaxation
+
+
+class ChainProgram:
+    def __init__(self, jobs: Jobs) -> None:
+        self._jobs = jobs
+        self._candidates = [candidate for own in jobs.candidates for candidate in own]
+        self._column_of = {id(candidate): column for column, candidate in enumerate(self._candidates)}
+        self._job = np.array([candidate.job for candidate in self._candidates])
+        self._resource = np.array([candidate.resource.bit_length() for candidate in self._candidates])
+        self._lowest_enclosing = np.array([_lowest(c.enclosing, len(jobs.bit_of)) for c in self._candidates])
+        self._askers: dict[int, list[int]] = defaultdict(list)
+        for column, candidate in enumerate(self._candidates):
+            for resource in bits(candidate.asks):
+                self._askers[resource].append(column)
+        self._is_asked = np.array([candidate.resource in self._askers for candidate in self._candidates])
+        # One more column, of no weight, stands for each of these resources being a root.
+        self._root_column = {resource: len(self._candidates) + k for k, resource in enumerate(self._askers)}
+        self._tick = gcd(*(candidate.weight for candidate in self._candidates)) or 1
+        weights = [candidate.weight // self._tick for candidate in self._candidates] + [0] * len(self._askers)
+        rows = Matrix.from_rows([*self._exclusion_rows(), *self._support_rows()], len(weights))
+        self._relaxation = Relaxation(np.array(weights, object), rows)
+
+    def longest(self, level: Level, known: Chain, effort: Effort) -> tuple[Chain, int]:
+        """The longest chain found, at least the `known` one, and a weight that none exceeds."""
+        start = Best(weight_of(known) // self._tick, np.array(self._columns(known), np.intp))
+        allowed = self._allowed(level)
+        while True:
+            best, bound = maximise(self._relaxation, allowed, start, effort)
+            chain = tuple([self._candidates[c] for c in best.chosen.tolist() if c < len(self._candidates)])
+            blocking = supported(chain, level.roots)
+            if len(blocking) == len(chain):
+                return chain, bound * self._tick
+            self._forbid_circle(tuple(candidate for candidate in chain if candidate not in blocking))
+
+    def forbid(self, chain: Chain) -> None:
+        """From now on no chain holds all of these."""
+        self._add(Row(self._columns(chain), len(chain) - 1))
+
+    def _allowed(self, level: Level) -> Mask:
+        """Sections of lower jobs that could be asked for. One inside a root's section is outdone by that section."""
+        roots = level.roots.bit_length()
+        usable = (self._job >= level.lower) & (self._lowest_enclosing > roots)
+        usable &= (self._resource <= roots) | self._is_asked
+        return np.concatenate((usable, np.array([resource <= level.roots for resource in self._askers], np.bool_)))
+
+    def _exclusion_rows(self) -> Iterator[Row]:
+        holders: dict[int, list[int]] = defaultdict(list)
+        outermost: dict[int, list[int]] = defaultdict(list)
+        for column, candidate in enumerate(self._candidates):
+            for resource in bits(candidate.held):
+                holders[resource].append(column)
+            outermost[self._jobs.bit_of[candidate.route.sections[0].resource]].append(column)
+        yield from (Row(columns) for columns in holders.values() if len(columns) > 1)
+        for job, own in enumerate(self._jobs.candidates):
+            if len(own) > 1:
+                yield Row(self._columns(tuple(own)))
+            first_lower = int(np.searchsorted(self._job, self._jobs.level_of[job].lower))
+            needing: dict[int, list[int]] = defaultdict(list)
+            passed = 0
+            for candidate in own:
+                passed |= candidate.passed
+                for resource in bits(candidate.passed | candidate.held):
+                    needing[resource].append(self._column_of[id(candidate)])
+            for resource in bits(passed):
+                if obstructing := outermost[resource][bisect_left(outermost[resource], first_lower) :]:
+                    yield Row(needing[resource] + obstructing)
+
+    def _support_rows(self) -> Iterator[Row]:
+        takers: dict[int, list[int]] = defaultdict(list)
+        for column, candidate in enumerate(self._candidates):
+            takers[candidate.resource].append(column)
+        for resource, askers in self._askers.items():
+            groups = [[column] for column in takers[resource]] if resource & self._jobs.merged else [takers[resource]]
+            for group in groups:
+                yield Row(group, 0, [self._root_column[resource], *(c for c in askers if c not in group)])
+
+    def _forbid_circle(self, circle: Chain) -> None:
+        """These sections only ask for each other. They block if something else asks for one of their resources."""
+        resources = sum({candidate.resource for candidate in circle})
+        outside = [k for k, c in enumerate(self._candidates) if c.asks & resources and not c.resource & resources]
+        self._add(Row(self._columns(circle[:1]), 0, [*outside, *(self._root_column[r] for r in bits(resources))]))
+
+    def _add(self, row: Row) -> None:
+        self._relaxation.add_rows(Matrix.from_rows([row], self._relaxation.matrix.width))
+
+    def _columns(self, chain: Chain) -> list[int]:
+        return [self._column_of[id(candidate)] for candidate in chain]
+
+
+def _lowest(mask: int, width: int) -> int:
+    """The position of the lowest bit, from 1; past `width` if there is none."""
+    return (mask & -mask).bit_length() or width + 1

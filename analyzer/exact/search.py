@@ -1,0 +1,156 @@
+"""The longest reachable chain of each level, by the engine that suits the system's shape."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations
+from typing import TYPE_CHECKING, NamedTuple
+
+from analyzer.exact.greedy import greedy_chains
+from analyzer.exact.jobs import Candidate, Chain, Jobs, Level, supported, weight_of
+from analyzer.exact.pushing import GaveUp, Move, Reachability
+from analyzer.exact.sweep import flat_levels, sweep, sweep_bytes
+from analyzer.model.budget import Budget
+
+if TYPE_CHECKING:
+    from analyzer.exact.branching import Effort
+    from analyzer.exact.program import ChainProgram
+
+_MAX_PROGRAM_ENTRIES = 4_000_000
+"""Keeps the chain program well under 1 GiB."""
+_SOLVES_PER_LEVEL = (200, 5_000, 10**12)
+"""All levels get a modest effort before any gets more, so that a hard one cannot starve the rest."""
+_SWEPT_BYTES_PER_ENTRY = 50_000
+"""Measured: the program spends about as long on one entry of its matrix as the sweep on this much table."""
+
+
+class Finding(NamedTuple):
+    """A reachable chain, and a weight that no reachable chain exceeds (None if the search did not get to it)."""
+
+    chain: Chain
+    bound: int | None
+    engine: str
+    moves: tuple[Move, ...] | None = None
+    """None if releasing the least urgent job first is known to reach the chain."""
+    ruled_out: int = 0
+    """How many longer chains were shown to be unreachable."""
+    is_final: bool = True
+    """More effort would not change it."""
+
+
+def find_chains(jobs: Jobs, budget: Budget) -> dict[Level, Finding]:
+    found: dict[Level, Finding] = {jobs.levels[-1]: Finding((), 0, "sweep")}
+    entries = _program_entries(jobs)
+    if flat := flat_levels(jobs):
+        size = sweep_bytes(jobs, flat)
+        if size is not None and size <= _SWEPT_BYTES_PER_ENTRY * (entries + 100):
+            found.update(
+                (level, Finding(chain, weight_of(chain), "sweep")) for level, chain in sweep(jobs, flat, budget)
+            )
+    for solves in _SOLVES_PER_LEVEL if entries <= _MAX_PROGRAM_ENTRIES else ():
+        levels = [level for level in jobs.levels if level not in found or not found[level].is_final]
+        if levels and not budget.expired():
+            for level, finding in _by_program(jobs, levels, solves, budget):
+                found[level] = _better(found.get(level, finding), finding)
+    if unfinished := [level for level in jobs.levels if level not in found or not found[level].is_final]:
+        for level, chain in greedy_chains(jobs, unfinished):
+            finding = Finding(chain, None, "greedy", is_final=False)
+            found[level] = _better(found.get(level, finding), finding)
+    return found
+
+
+def _program_entries(jobs: Jobs) -> int:
+    """About how many entries the chain program's matrix would have."""
+    takers = dict.fromkeys(jobs.bit_of.values(), 0)
+    for own in jobs.candidates:
+        for candidate in own:
+            takers[candidate.resource] += 1
+    return sum(count * (count + 1) // 2 for count in takers.values())
+
+
+def _better(old: Finding, new: Finding) -> Finding:
+    longer = old if weight_of(old.chain) > weight_of(new.chain) else new
+    tighter = old if new.bound is None or (old.bound is not None and old.bound < new.bound) else new
+    return tighter._replace(chain=longer.chain, moves=longer.moves, is_final=new.is_final)
+
+
+def _by_program(jobs: Jobs, levels: Sequence[Level], solves: int, budget: Budget) -> Iterator[tuple[Level, Finding]]:
+    from analyzer.exact.branching import Effort
+    from analyzer.exact.program import ChainProgram
+
+    refinement = _Refinement(ChainProgram(jobs), Reachability(jobs))
+    for done, level in enumerate(levels):
+        if budget.expired():
+            return
+        budget.report("blocking", done, len(levels))
+        yield level, refinement.solve(level, Effort(solves, budget))
+
+
+class _Refinement:
+    """Takes the program's longest chain; if no pushers reach it, forbids the part at fault and asks again.
+
+    Levels must come most urgent first: what is unreachable for one level is so for all below, which have fewer pushers.
+    """
+
+    def __init__(self, program: "ChainProgram", reachability: Reachability) -> None:
+        self._program = program
+        self._reachability = reachability
+        self._last: tuple[Level, Chain, int] | None = None
+        """The program's last answer: its level, chain and bound."""
+
+    def solve(self, level: Level, effort: "Effort") -> Finding:
+        reached: Finding = Finding((), None, "branch-and-cut", ())
+        ruled_out = 0
+        while True:
+            chain, bound = self._longest(level, reached.chain, effort)
+            is_final = weight_of(chain) == bound
+            try:
+                if (moves := self._reachability.moves(chain, level)) is not None:
+                    return Finding(chain, bound, "branch-and-cut", moves, ruled_out, is_final)
+                faults = self._faults(chain, level, effort.budget)
+            except GaveUp:
+                faults = []
+            reached = _better(reached, self._repaired(chain, level))
+            for fault in faults:
+                self._program.forbid(fault)
+                self._last = None
+            if not faults or not is_final:
+                return reached._replace(bound=bound, ruled_out=ruled_out, is_final=is_final)
+            ruled_out += 1
+
+    def _longest(self, level: Level, known: Chain, effort: "Effort") -> tuple[Chain, int]:
+        """The last level's optimum still stands if it used no job of this level and there is no new root."""
+        if self._last is not None:
+            above, chain, bound = self._last
+            rest = supported(tuple([c for c in chain if c.job >= level.lower]), level.roots)
+            if above.roots == level.roots and weight_of(rest) == bound:
+                return rest, bound
+            known = max(known, rest, key=weight_of)
+        chain, bound = self._program.longest(level, known, effort)
+        self._last = (level, chain, bound)
+        return chain, bound
+
+    def _faults(self, chain: Chain, level: Level, budget: Budget) -> list[Chain]:
+        """Small unreachable parts of an unreachable chain."""
+        late = (pair for pair in combinations(chain, 2) if pair[0].passed & pair[1].held)
+        if pairs := [pair for pair in late if self._is_unreachable(pair, level)]:
+            return list(pairs)
+        for candidate in chain:
+            rest = tuple(other for other in chain if other is not candidate)
+            if not budget.expired() and self._is_unreachable(rest, level):
+                chain = rest
+        return [chain]
+
+    def _is_unreachable(self, chain: Chain, level: Level) -> bool:
+        with suppress(GaveUp):
+            return self._reachability.moves(chain, level) is None
+        return False
+
+    def _repaired(self, chain: Chain, level: Level) -> Finding:
+        """Drop the sections that need a late entry."""
+        kept: list[Candidate] = []
+        held = 0
+        for candidate in reversed(chain):
+            if not candidate.passed & held:
+                kept.insert(0, candidate)
+                held |= candidate.held
+        return Finding(supported(tuple(kept), level.roots), None, "branch-and-cut")

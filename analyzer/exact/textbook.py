@@ -1,0 +1,114 @@
+"""Blocking times on the textbook kernel, with chain and witness.
+
+For systems with known priorities and durations, no deadlock, only inheriting mutexes, and no wait inside a section.
+"""
+
+from functools import cached_property
+
+from analyzer.exact.jobs import Candidate, Chain, Jobs, Level, supported, weight_of
+from analyzer.exact.pushing import GaveUp, Move, Reachability
+from analyzer.exact.search import Finding, find_chains
+from analyzer.exact.witness import WitnessWriter
+from analyzer.model.budget import Budget
+from analyzer.model.ir import System
+from analyzer.model.kernels import TEXTBOOK
+from analyzer.model.schedule import Stimulus
+from analyzer.model.time import Time
+from analyzer.results.blocking import Argument, Blocking, Cause, Link, Status
+from analyzer.results.classic import ClassicBounds
+
+_CHAINS = "one section per less urgent job, no resource held twice, no job passing a less urgent job's outermost one"
+_NOTHING = Argument("no-blocker", "No less urgent job can hold a resource that a job at or above this priority needs.")
+_SWEEP = Argument("sweep", f"A sweep over all sets of resources found no longer chain ({_CHAINS}).")
+_PROGRAM = f"Branch and cut, with every bound checked in integers, found no longer chain ({_CHAINS})."
+_ASSIGNMENT = Argument(
+    "assignment",
+    "The search was cut short. No choice of one section per less urgent job and per resource is longer.",
+)
+
+
+def exact_blocking(system: System, budget: Budget) -> list[Blocking]:
+    """One per task. Where time runs out, or no schedule is found for the longest chain, it is a safe bound."""
+    if not system.tasks:
+        return []
+    jobs = Jobs(system)
+    findings = find_chains(jobs, budget)
+    evidence = _Evidence(jobs)
+    return [
+        evidence.blocking(job, level, findings[level])
+        for level in jobs.levels
+        for job in range(level.first, level.lower)
+    ]
+
+
+class _Evidence:
+    def __init__(self, jobs: Jobs) -> None:
+        self._jobs = jobs
+        self._writer = WitnessWriter(jobs)
+        self._reachability = Reachability(jobs)
+        self._is_simple = jobs.is_flat and len(jobs.levels) == len(jobs.tasks) and not jobs.merged
+
+    def blocking(self, job: int, level: Level, finding: Finding) -> Blocking:
+        chain, witness, asked_by, reached = self._schedule(job, level, finding.chain, finding.moves)
+        value, argument = self._bound(job, finding)
+        links = tuple([self._link(job, candidate, chain, asked_by) for candidate in chain])
+        return Blocking(Status.EXACT if reached == value else Status.BOUND, value, reached, links, witness, argument)
+
+    def _bound(self, job: int, finding: Finding) -> tuple[Time, Argument]:
+        value = None if finding.bound is None else self._jobs.time(finding.bound)
+        if value is None or not finding.is_final:
+            classic = self._classic[job]
+            assert classic is not None
+            if value is None or classic.assignment < value:
+                return classic.assignment, _ASSIGNMENT if classic.assignment else _NOTHING
+        if not value:
+            return value, _NOTHING
+        if finding.engine == "sweep":
+            return value, _SWEEP
+        pushers = (
+            " The chains that only a late entry could reach were shown to lack pushers." if finding.ruled_out else ""
+        )
+        return value, Argument(finding.engine, _PROGRAM + pushers)
+
+    def _schedule(
+        self, job: int, level: Level, chain: Chain, moves: tuple[Move, ...] | None
+    ) -> tuple[Chain, tuple[Stimulus, ...], dict[int, int], Time]:
+        """A witness, who asks for each root in it, and what it reaches. If it does not run, the chain is cut down."""
+        roots = 0
+        for candidate in chain:
+            roots |= candidate.resource
+        requests, asked_by = self._writer.requests(job, roots & level.roots)
+        if self._is_simple:
+            return chain, (*self._writer.in_order(chain), *requests), asked_by, self._jobs.time(weight_of(chain))
+        moves = self._reachability.moves(chain, level) if moves is None else moves
+        if moves is not None:
+            witness = (*self._writer.by_moves(chain, moves), *requests)
+            if (reached := self._reached(job, chain, witness)) is not None:
+                return chain, witness, asked_by, reached
+        shortest = min(chain, key=lambda candidate: candidate.weight)
+        return self._schedule(job, level, supported(tuple(c for c in chain if c is not shortest), level.roots), None)
+
+    def _reached(self, job: int, chain: Chain, witness: tuple[Stimulus, ...]) -> Time | None:
+        from analyzer.scheduler.simulator import InvalidWitness, simulate, worst_interval
+
+        system = self._jobs.system
+        try:
+            return worst_interval(system, simulate(system, TEXTBOOK, witness), system.tasks[job].name).blocking
+        except InvalidWitness:
+            return None
+
+    def _link(self, job: int, candidate: Candidate, chain: Chain, asked_by: dict[int, int]) -> Link:
+        tasks, section = self._jobs.tasks, candidate.route.sections[-1]
+        asker = asked_by.get(candidate.resource)
+        if asker is None:
+            asker, cause = next(other.job for other in chain if other.asks & candidate.resource), Cause.TRANSITIVE
+        else:
+            cause = Cause.DIRECT if asker == job else Cause.PUSH_THROUGH
+        duration = section.duration or 0
+        return Link(tasks[candidate.job].name, section.number, section.resource, duration, cause, tasks[asker].name)
+
+    @cached_property
+    def _classic(self) -> list[ClassicBounds | None]:
+        from analyzer.paper.bounds import classic_bounds
+
+        return classic_bounds(self._jobs.system)

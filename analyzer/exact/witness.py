@@ -1,0 +1,190 @@
+"""Turns a chain, and the moves that reach it, into a schedule."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+
+from analyzer.exact.jobs import Candidate, Chain, Jobs, bits
+from analyzer.exact.pushing import Move
+from analyzer.exact.routes import Path, Route
+from analyzer.model.ir import Acquire, Body, Choice, Repeat, Section, Wait
+from analyzer.model.schedule import Action, EventKind, Milestone, Stimulus
+
+
+class WitnessWriter:
+    def __init__(self, jobs: Jobs) -> None:
+        self._jobs = jobs
+        self._entries: dict[int, Stimulus] = {}
+
+    def in_order(self, chain: Chain) -> list[Stimulus]:
+        """Release the least urgent job first. For straight jobs of distinct priorities that obstruct nobody."""
+        entries = self._entries
+        return [entries.get(id(candidate)) or self._entry(candidate) for candidate in reversed(chain)]
+
+    def by_moves(self, chain: Chain, moves: Sequence[Move]) -> list[Stimulus]:
+        """First every job that starts from a wait is brought there, in the idle system."""
+        onward = {candidate.job: candidate.onward for candidate in chain}
+        held: dict[int, dict[int, int]] = {}
+        for move in moves:
+            held.setdefault(move.stance.job, {})[move.step] = move.held
+        scripts = {
+            stance.job: _Script(self._jobs, stance.job, stance.route, onward.get(stance.job, ()), held[stance.job])
+            for stance, step, _, _ in moves
+            if step == 0
+        }
+        stimuli = [stimulus for script in scripts.values() for stimulus in script.prelude]
+        for (stance, is_tied), steps in groupby(moves, key=lambda move: (move.stance, move.is_tied)):
+            stimuli += scripts[stance.job].play([move.step for move in steps], stance.is_pusher, is_tied)
+        return stimuli
+
+    def requests(self, job: int, resources: int) -> tuple[list[Stimulus], dict[int, int]]:
+        """Release the job, and others at or above it, until each resource is waited for. Also says by whom."""
+        jobs = self._jobs
+        own = resources & jobs.waits_for[job]
+        duties = {job: own}
+        asked_by = dict.fromkeys(bits(own), job)
+        resources ^= own
+        while resources:
+            other = jobs.first_waiter[resources & -resources]
+            duties[other] = duty = resources & jobs.waits_for[other]
+            asked_by.update(dict.fromkeys(bits(duty), other))
+            resources ^= duty
+        at_once: list[Stimulus] = []
+        one_by_one: list[Stimulus] = []
+        for upper, duty in duties.items():
+            task = jobs.tasks[upper]
+            if task.is_flat:
+                at_once.append(Stimulus(Action.RELEASE, task.name))
+                continue
+            for path in self._covering(task.body, duty):
+                waits = _Walk(path).count_waits(task.body)
+                actions = [Action.RELEASE, *[Action.WAKE] * waits]
+                ends = [Milestone(task.name, kind) for kind in (*[EventKind.SLEPT] * waits, EventKind.FINISHED)]
+                paths = [_trimmed(path), *[()] * waits]
+                if waits:
+                    one_by_one += map(Stimulus, actions, [task.name] * len(actions), ends, paths)
+                else:
+                    at_once.append(Stimulus(Action.RELEASE, task.name, None, paths[0]))
+        return at_once + one_by_one, asked_by
+
+    def _entry(self, candidate: Candidate) -> Stimulus:
+        name = self._jobs.tasks[candidate.job].name
+        entered = Milestone(name, EventKind.LOCKED, candidate.route.sections[-1].number)
+        self._entries[id(candidate)] = stimulus = Stimulus(Action.RELEASE, name, entered)
+        return stimulus
+
+    def _covering(self, body: Body, resources: int) -> Iterator[Path]:
+        """Paths that between them wait for all the resources; at least one."""
+        ways = self._jobs.router.body_requests(body)
+        while True:
+            way = max(ways, key=lambda way: (way.resources & resources).bit_count())
+            yield way.path
+            resources &= ~way.resources
+            if not resources:
+                return
+
+
+class _Walk:
+    """Follows a job's decisions through its body."""
+
+    def __init__(self, path: Path) -> None:
+        self._decisions = iter(path)
+        self.taken: list[int] = []
+
+    def steps(self, body: Body, last_pass: bool = True) -> Iterator[tuple[Section | Wait, bool]]:
+        """The sections and waits at one depth, each with whether all loops around it are in their last pass."""
+        for step in body:
+            if isinstance(step, Choice):
+                yield from self.steps(step.alternatives[self._decide(0)], last_pass)
+            elif isinstance(step, Repeat):
+                for left in reversed(range(self._decide(int(step.at_least_once)))):
+                    yield from self.steps(step.body, last_pass and not left)
+            elif isinstance(step, (Section, Wait)):
+                yield step, last_pass
+
+    def count_waits(self, body: Body) -> int:
+        return sum(1 if isinstance(step, Wait) else self.count_waits(step.body) for step, _ in self.steps(body))
+
+    def skip(self, section: Section) -> None:
+        """A section that is not entered takes no decisions."""
+        before = len(self.taken)
+        self.count_waits(section.body)
+        del self.taken[before:]
+
+    def _decide(self, default: int) -> int:
+        self.taken.append(next(self._decisions, default))
+        return self.taken[-1]
+
+
+class _Script:
+    """What the environment does, and what it sees, during each step of one job's route."""
+
+    def __init__(self, jobs: Jobs, job: int, route: Route, onward: Path, held: Mapping[int, int]) -> None:
+        self._bit_of = jobs.bit_of
+        self._name = jobs.tasks[job].name
+        self._sections = route.sections
+        self._walk = _Walk(route.path)
+        self._waits_ahead = route.waits
+        self._steps: list[list[Action | Milestone]] = []
+        cues = self._approach(0, jobs.tasks[job].body, held[0], [Action.RELEASE])
+        awake = max(k for k, cue in enumerate(cues) if cue in (Action.RELEASE, Action.WAKE))
+        self._steps.append(cues[awake:])
+        for step, section in enumerate(route.sections, 1):
+            self._steps.append(self._approach(step, section.body, held[step], [self._at(EventKind.LOCKED, section)]))
+        self._path = _trimmed((*self._walk.taken, *onward))
+        self.prelude = self._stimuli(cues[:awake])
+
+    def play(self, steps: Sequence[int], is_pusher: bool, is_tied: bool) -> list[Stimulus]:
+        cues = [cue for step in steps for cue in self._steps[step]]
+        if is_pusher and steps[-1] == len(self._sections):
+            cues[-1] = self._at(EventKind.BLOCKED, self._sections[-1])
+        if steps[0]:
+            cues.insert(0, Action.SLICE if is_tied else Action.CONTINUE)
+        if is_tied:
+            cues = [each for cue in cues for each in ((cue, Action.SLICE) if cue in _QUEUEING else (cue,))]
+        return self._stimuli(cues)
+
+    def _approach(self, step: int, body: Body, held: int, cues: list[Action | Milestone]) -> list[Action | Milestone]:
+        """Add the cues up to the route's next section. Before the last wait, the system is idle."""
+        if step == len(self._sections):
+            return cues
+        for met, last_pass in self._walk.steps(body):
+            if met is self._sections[step] and last_pass:
+                break
+            self._pass(met, 0 if self._waits_ahead else held, cues)
+        return cues
+
+    def _pass(self, step: Section | Wait, held: int, cues: list[Action | Milestone]) -> None:
+        if isinstance(step, Wait):
+            cues += [Milestone(self._name, EventKind.SLEPT), Action.WAKE]
+            self._waits_ahead -= 1
+        elif step.acquire is not Acquire.WAIT and self._bit_of[step.resource] & held:
+            if step.acquire is Acquire.TIMED:
+                cues += [self._at(EventKind.BLOCKED, step), Action.TIMEOUT]
+            cues.append(self._at(EventKind.SKIPPED, step))
+            self._walk.skip(step)
+        else:
+            for inner, _ in self._walk.steps(step.body):
+                self._pass(inner, held, cues)
+            cues.append(self._at(EventKind.UNLOCKED, step))
+
+    def _stimuli(self, cues: Sequence[Action | Milestone]) -> list[Stimulus]:
+        """Each action runs to the last milestone before the next action."""
+        stimuli: list[Stimulus] = []
+        for cue in cues:
+            if isinstance(cue, Action):
+                stimuli.append(Stimulus(cue, self._name, None, self._path if cue is Action.RELEASE else ()))
+            else:
+                stimuli[-1] = stimuli[-1]._replace(until=cue)
+        return stimuli
+
+    def _at(self, kind: EventKind, section: Section) -> Milestone:
+        return Milestone(self._name, kind, section.number)
+
+
+_QUEUEING = (Action.RELEASE, Action.WAKE, Action.TIMEOUT)
+"""These put a job behind its equals."""
+
+
+def _trimmed(path: Path) -> Path:
+    """Zeros at the end are what a job does anyway."""
+    return path[: max((k + 1 for k, decision in enumerate(path) if decision), default=0)]
