@@ -146,7 +146,8 @@ class _Survey:
 
     def _delays(self, state: int, move: Move, level: int) -> bool:
         """The time of the move counts as blocking."""
-        sleepers = {sleeper for j, sleeper in self._stalled.get(state, ()) if self.priorities[j] >= level}
-        if move.action is Action.WAKE:
-            return sleepers == {move.job}
-        return not sleepers and self.priorities[move.job] < level <= self._top_pending[state]
+        if state in self._stalled:
+            sleepers = {sleeper for j, sleeper in self._stalled[state] if self.priorities[j] >= level}
+            if sleepers:
+                return move.action is Action.WAKE and sleepers == {move.job}
+        return self.priorities[move.job] < level <= self._top_pending[state] and move.action is not Action.WAKE

@@ -1,8 +1,10 @@
 """Everything that can happen next in a state of the machine.
 
-Three kinds of moment are left out, because nothing can come of them that does not also come of a neighbouring one:
-a release that neither runs at once nor opens an interval can wait; nothing needs to fall just before a job's end; and,
-unless a lock can time out, nothing needs to fall between a section's last work and its unlock.
+Four shortcuts leave out moments of which nothing comes that does not also come of a neighbouring one:
+- A release that neither runs at once nor opens an interval can wait.
+- A job with nothing left to do counts as ended, although the simulator ends it only when it next runs.
+- Unless a lock can time out, nothing falls between a section's last work and its unlock.
+- Own time is spent early only by a job that may lose its hold on the processor before it has spent it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,11 +12,11 @@ from math import inf
 from typing import NamedTuple, TypeAlias
 
 from analyzer.model.ir import Acquire
-from analyzer.model.kernels import Rules
+from analyzer.model.kernels import AfterTimeout, Restore, Rules
 from analyzer.model.schedule import Action
 from analyzer.model.time import Time
-from analyzer.scheduler.machine import ACTIVE, ASLEEP, BLOCKED, IDLE, Machine, State
-from analyzer.scheduler.program import BRANCHES, Op, Program
+from analyzer.scheduler.machine import ACTIVE, ASLEEP, BLOCKED, IDLE, Job, Machine, State
+from analyzer.scheduler.program import BRANCHES, Op, Program, resists_preemption
 
 Route: TypeAlias = tuple[int, ...]
 """The places that a job passes, through any branches, up to the one where it acts."""
@@ -31,14 +33,21 @@ class Move(NamedTuple):
     """Of the job's work or, for WAKE, of its sleep."""
     is_free: bool = False
     """The job runs outside every section, and no wcet limits for how long it may keep others waiting."""
+    ends_early: bool = False
+    """The job counts as ended after these steps."""
 
 
 class Mover(Machine):
     def __init__(self, programs: Sequence[Program], rules: Rules) -> None:
         super().__init__(programs, rules)
+        self._idle = list(self.jobs)
+        self._by_urgency = sorted(range(len(programs)), key=lambda j: -programs[j].priority)
         self._routes = [_Routes(program) for program in programs]
         sections = (section for program in programs for section in program.task.sections)
         self._has_timeouts = any(section.acquire is Acquire.TIMED for section in sections)
+        self._keeps_boosts = rules.restore is not Restore.RECOMPUTED or (
+            self._has_timeouts and rules.after_timeout is not AfterTimeout.WITHDRAWN
+        )
 
     def save(self) -> State:
         return tuple(self.jobs), self.queue
@@ -49,8 +58,10 @@ class Mover(Machine):
 
     def top_pending(self) -> float:
         """The highest own priority of a pending job."""
-        pending = [program.priority for program, job in zip(self.programs, self.jobs, strict=True) if job[0] > ASLEEP]
-        return max(pending, default=-inf)
+        for j in self._by_urgency:
+            if self.jobs[j].phase > ASLEEP:
+                return self.programs[j].priority
+        return -inf
 
     def moves(self, state: State) -> Iterator[tuple[Move, State]]:
         """Each move with the state that it leads to."""
@@ -64,7 +75,7 @@ class Mover(Machine):
                 if 2 * priority >= top_rank:
                     self.load(state)
                     self.release(j)
-                    yield from self._runs(j, Action.RELEASE, self.save(), top_rank)
+                    yield from self._runs(j, Action.RELEASE, self.save())
                 elif priority > top_pending:
                     self.load(state)
                     self.release(j)
@@ -81,10 +92,10 @@ class Mover(Machine):
                         self.time_out(j)
                         yield Move(j, Action.TIMEOUT), self.save()
             elif ranks[j] == top_rank:
-                yield from self._runs(j, None, state, max(ranks[:j] + ranks[j + 1 :], default=-inf))
+                yield from self._runs(j, None, state)
 
-    def _runs(self, j: int, action: Action | None, state: State, rival: float) -> Iterator[tuple[Move, State]]:
-        """The ways in which a job of the top rank can go on. `rival` is the best rank among the others."""
+    def _runs(self, j: int, action: Action | None, state: State) -> Iterator[tuple[Move, State]]:
+        """The ways in which a job of the top rank can go on."""
         job, code = state[0][j], self.programs[j].code
         here = code[job.place]
         if job.phase is not ACTIVE:
@@ -101,21 +112,23 @@ class Mover(Machine):
             if time and not self._has_timeouts:
                 self.step(j)
                 steps = 2
-            if self._only_ends(j, state, rival):
-                self.step(j)
-                yield Move(j, action, route, steps + 1, time, not code[0].scope.limits_time), self.save()
-            else:
-                yield Move(j, action, route, steps, time, is_free), self.save()
-        if action is None and here.scope.shield > -inf and here.targets and here.op is not Op.UNLOCK:
-            # A job loses its shield when it blocks or sleeps, so its own time may do most harm before that.
+            ends = self._has_nothing_left(j)
+            if ends:
+                self.jobs[j] = self._idle[j]
+            yield Move(j, action, route, steps, time, is_free, ends), self.save()
+        if action is None and here.op is not Op.UNLOCK and here.op is not Op.END and self._may_lose_hold(j, job):
             self.load(state)
             if self.own_time(j):
                 yield Move(j, Action.WORK, time=self.work(j), is_free=is_free), self.save()
 
-    def _only_ends(self, j: int, before: State, rival: float) -> bool:
-        """The job has woken nobody, still runs, and has nothing left to do but end."""
-        job = self.jobs[j]
-        return job.place == 0 and job.time_left == (0,) and self.queue == before[1] and self.rank(j) >= rival
+    def _has_nothing_left(self, j: int) -> bool:
+        job, program = self.jobs[j], self.programs[j]
+        return program.code[job.place].op is Op.END and job.phase is ACTIVE and not resists_preemption(program.task)
+
+    def _may_lose_hold(self, j: int, job: Job) -> bool:
+        """It keeps others waiting by a shield or by a stale boost, and neither helps it once it blocks or sleeps."""
+        scope = self.programs[j].code[job.place].scope
+        return scope.shield > -inf or (self._keeps_boosts and job.inherited > scope.floor)
 
 
 class _Routes(dict[int, list[Route]]):

@@ -12,17 +12,31 @@ from analyzer.scheduler.simulator import Simulator, milestone_of
 
 def witness_of(programs: Sequence[Program], rules: Rules, moves: Sequence[Move]) -> Witness:
     """The stimuli that make the simulator take these moves, starting from the idle system."""
-    recorder = Recorder(Simulator(programs, rules))
+    simulator = Simulator(programs, rules)
+    recorder = Recorder(simulator)
+    ending: set[int] = set()
+
+    def schedule(j: int) -> None:
+        """Make it the job's turn. Those that the explorer counts as ended may have to end first."""
+        while (running := simulator.running()) in ending or running != j:
+            if running in ending:
+                ending.remove(running)
+                recorder.step()
+            else:
+                recorder.give_processor(j)
+
     for index, move in enumerate(moves):
         if move.action is Action.WORK:
-            recorder.give_processor(move.job)
+            schedule(move.job)
         if move.action is Action.RELEASE:
             recorder.act(move.action, move.job, _path(programs[move.job], _moves_of_job(moves[index:])))
         elif move.action is not None:
             recorder.act(move.action, move.job)
         for _ in range(move.steps):
-            recorder.give_processor(move.job)
+            schedule(move.job)
             recorder.step()
+        if move.ends_early:
+            ending.add(move.job)
     return recorder.finish()
 
 

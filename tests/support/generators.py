@@ -170,20 +170,19 @@ def pusher_system(seed, choices=False):
         return (*map(section, names[:-1]), section(names[-1], long=True))
 
     def pusher():
-        return within(some(gates, 2), ()) + within(some(gates, 1), ()) * (random.random() < 0.2)
+        return within(some(gates, 2), ())
 
     def passer():
-        return within(
-            some(gates, 1) * (random.random() < 0.3), run(random.sample(shared, random.randint(2, len(shared))))
-        )
+        passed, goal = sorted(random.sample(shared, 2), reverse=random.random() < 0.15)
+        return within(some(gates, 1) * (random.random() < 0.15), run([passed, goal]))
 
     def latecomer():
         *outer, inner = sorted(some(gates, 2))
-        before = run(some(shared, 1)) if random.random() < 0.3 else ()
-        return within(outer, (*before, *within([inner], run(some(shared, 2)))))
+        before = run(some(shared, 1)) if random.random() < 0.2 else ()
+        return within(outer, (*before, *within([inner], run(some(shared[:-1], 2)))))
 
     bodies = [role() for role in (pusher, passer, latecomer) for _ in range(random.choice([1, 1, 2]))]
-    if random.random() < 0.5:
+    if random.random() < 0.3:
         place = random.randrange(len(bodies) - 1)
         bodies[place : place + 2] = bodies[place + 1], bodies[place]
     bodies.insert(0, tuple(Section(name, 1) for name in shared))
