@@ -128,7 +128,7 @@ COMMANDS = {
     ),
     "analyze": _Command(
         commands.analyze,
-        "the same, then blocking times and, where periods are given, response times",
+        "a check, then blocking times and, where periods are given, response times",
         (_analysis, _result),
         ("tasks.c", "spec.pip --kernel freertos", "firmware/ --timing pipc-timing.toml --format json -o result.json"),
     ),
@@ -170,6 +170,8 @@ COMMANDS = {
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     """The options, and as `run` the command. Two parsers, as argparse's own sub-commands keep FILEs in one run."""
+    if not argv:
+        raise refusal(BAD_OPTION, "no command was given", "try `pipc analyze FILE`, or see `pipc --help`")
     name = _main_parser().parse_args(argv[:1]).command
     command = COMMANDS[name]
     parser = _Parser(f"pipc {name}", command.summary, _epilog([f"{name} {example}" for example in command.examples]))

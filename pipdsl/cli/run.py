@@ -1,5 +1,6 @@
 """Runs one command, and turns whatever stops it into a message and an exit status."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -10,10 +11,20 @@ from pipdsl.cli.console import tell
 from pipdsl.cli.status import ExitStatus
 from pipdsl.reports.text.diagnostics import diagnostic_lines
 
+_ALLOCATIONS_PER_COLLECTION = 200_000
 
-def main(argv: Sequence[str] | None = None) -> int:
+
+def main() -> int:
+    """The whole process. Collecting garbage while importing and while exiting would take a fifth of a short run."""
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    return status
+
+
+def run(argv: Sequence[str]) -> ExitStatus:
     try:
-        arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+        arguments = parse_arguments(argv)
         return ExitStatus(arguments.run(arguments))
     except InputError as error:
         tell(diagnostic_lines(error.diagnostics, error.sources))

@@ -74,7 +74,7 @@ def test_text_and_paths_are_not_confused():
 
 
 def test_a_check_of_notation_imports_no_heavy_library(write):
-    script = "import sys, pipdsl.cli; pipdsl.cli.main(['check', 'a.pip']); print(*sys.modules)"
+    script = "import sys; from pipdsl.cli.run import run; run(['check', 'a.pip']); print(*sys.modules)"
     write("a.pip", PLAIN)
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "lark" in modules

@@ -28,7 +28,7 @@ def test_the_status_is_the_verdict_in_every_format(write, text, words, status, f
 @pytest.mark.parametrize(
     ("words", "named"),
     [
-        ([], "COMMAND"),
+        ([], "no command"),
         (["analyse", "a.pip"], "did you mean 'analyze'"),
         (["analyze"], "FILE"),
         (["analyze", "missing.pip", "--format", "json"], "missing.pip"),

@@ -76,7 +76,7 @@ def test_an_output_keeps_its_link_and_its_mode(write):
 
 @pytest.mark.parametrize("words", [["kernels"], ["--help"]])
 def test_a_closed_pipe_gives_one_line(words):
-    with process(*words) as child:
+    with process(*words, PYTHONUNBUFFERED="") as child:
         child.stdout.close()
         err = child.stderr.read().decode()
     assert (child.returncode, err.count("\n")) == (2, 1)

@@ -107,4 +107,4 @@ def test_a_hundred_tasks_fit_the_page(write):
     for command in ("check", "analyze"):
         lines = pipc(command, write("a.pip", text)).out.splitlines()
         assert max(map(len, lines)) <= PAGE_WIDTH
-        assert len(lines) < 450
+        assert len(lines) < 250

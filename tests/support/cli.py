@@ -5,7 +5,7 @@ import json
 from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
 
-from pipdsl.cli import main
+from pipdsl.cli.run import run
 
 
 class Outcome(NamedTuple):
@@ -22,7 +22,7 @@ def pipc(*words, out=None, err=None):
     out, err = out or io.StringIO(), err or io.StringIO()
     with redirect_stdout(out), redirect_stderr(err):
         try:
-            status = main([str(word) for word in words])
+            status = run([str(word) for word in words])
         except SystemExit as stop:
             status = stop.code
     return Outcome(status, out.getvalue(), err.getvalue())

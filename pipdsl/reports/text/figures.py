@@ -9,7 +9,9 @@ from pipdsl.reports.text.lines import Line, Tone, Toned, paragraph
 from pipdsl.reports.text.structure import priority_cell
 from pipdsl.reports.text.table import table
 
-_LINKS_SHOWN = 5
+_LINKS_SHOWN = 6
+_MANY_TASKS = 20
+"""With more, a row shows one link of its chain."""
 _CLASSIC = ("min-of-sums", "assignment", "ceiling")
 _RESPONSE_TIMES = ("period", "wcet", "blocking", "response", "deadline", "slack")
 _STATUS_TONES = {
@@ -23,7 +25,8 @@ _STATUS_TONES = {
 
 def blocking_table(analysis: Analysis) -> list[Line]:
     unit = analysis.system.unit
-    rows = [_blocking_row(result, result.blocking, unit) for result in analysis.tasks if result.blocking]
+    links = _LINKS_SHOWN if len(analysis.tasks) <= _MANY_TASKS else 1
+    rows = [_blocking_row(result, result.blocking, unit, links) for result in analysis.tasks if result.blocking]
     headings = ("task", "priority", "blocking", "status", *_CLASSIC, "chain")
     lines = table(headings, rows, numeric=("priority", "blocking", *_CLASSIC))
     if analysis.kernel.variants != (TEXTBOOK,) and any(result.classic for result in analysis.tasks):
@@ -32,9 +35,9 @@ def blocking_table(analysis: Analysis) -> list[Line]:
     return lines
 
 
-def _blocking_row(result: TaskResult, blocking: Blocking, unit: str | None) -> Line:
+def _blocking_row(result: TaskResult, blocking: Blocking, unit: str | None, links: int) -> Line:
     status = str(blocking.status)
-    if blocking.status is Status.BOUND and blocking.at_least is not None:
+    if blocking.status is Status.BOUND and blocking.at_least:
         status += f" (>= {format_time(blocking.at_least, unit)})"
     classic = [_time(bound, unit) for bound in result.classic] if result.classic else [""] * len(_CLASSIC)
     return (
@@ -43,14 +46,13 @@ def _blocking_row(result: TaskResult, blocking: Blocking, unit: str | None) -> L
         Toned(_time(blocking.value, unit), Tone.STRONG),
         Toned(status, _STATUS_TONES[blocking.status]),
         *classic,
-        _chain(blocking.chain, unit),
+        _chain(blocking.chain, unit, links),
     )
 
 
-def _chain(chain: tuple[Link, ...], unit: str | None) -> str:
-    shown = chain if len(chain) <= _LINKS_SHOWN else chain[: _LINKS_SHOWN - 1]
-    words = [f"{link.task}[{link.resource or 'job'}:{format_time(link.duration, unit)}]" for link in shown]
-    return " ".join(words) + (f" +{len(chain) - len(shown)} more" if shown != chain else "")
+def _chain(chain: tuple[Link, ...], unit: str | None, most: int) -> str:
+    words = [f"{link.task}[{link.resource or 'job'}:{format_time(link.duration, unit)}]" for link in chain[:most]]
+    return " ".join(words) + (f" +{len(chain) - most} more" if len(chain) > most else "")
 
 
 def response_table(analysis: Analysis) -> list[Line]:
@@ -73,7 +75,7 @@ def _deadline_verdict(response: Response) -> Toned:
 
 def design_lines(analysis: Analysis) -> list[Line]:
     design = analysis.design
-    lines = [line for advice in design.advice for line in paragraph(advice.text, Toned(f"{advice.task}: ", Tone.GUIDE))]
+    lines = [line for advice in design.advice for line in paragraph(advice.text, Toned("advice: ", Tone.GUIDE))]
     if design.scaling_factor is not None:
         factor = format_number(design.scaling_factor)
         if design.scaling_factor >= 1:

@@ -26,11 +26,8 @@ def verdict_line(analysis: Analysis) -> Line:
 
 
 def _setting(analysis: Analysis) -> list[Line]:
-    kernel = analysis.kernel
     method = f", method {analysis.method}" if analysis.method else ""
-    lines: list[Line] = [(f"Kernel {kernel.name}{method}",)]
-    if kernel.note:
-        lines += paragraph(kernel.note, "  not known, so taken at its worse: ")
+    lines: list[Line] = [(f"Kernel {analysis.kernel.name}{method}",)]
     for assumption in analysis.system.assumptions:
         lines += paragraph(assumption, "  assumed: ")
     return lines
