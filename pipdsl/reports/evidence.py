@@ -16,8 +16,8 @@ MOST_NODES = 40
 
 _REASONS = {
     Cause.DIRECT: "{asker} asks for {resource}",
-    Cause.PUSH_THROUGH: "{asker}, at least as urgent as {subject}, asks for {resource}",
-    Cause.TRANSITIVE: "{asker} asks for {resource} while it blocks {subject}",
+    Cause.PUSH_THROUGH: "{asker} asks for {resource}",
+    Cause.TRANSITIVE: "{asker}, itself blocking, asks for {resource}",
     Cause.CEILING: "the ceiling of {resource} keeps {subject} from running",
     Cause.NON_PREEMPTIVE: "{subject} cannot preempt it",
 }
@@ -77,7 +77,9 @@ class Branch(NamedTuple):
 
     @property
     def remark(self) -> str:
-        return "solution" if self.node.is_solution else "leaf" if self.node.is_leaf else ""
+        if self.node.is_solution:
+            return "solution"
+        return "" if not self.node.is_leaf else "leaf: f falls to g" if self.node.heuristic else "leaf"
 
 
 def outline(tree: Sequence[SearchNode]) -> Iterator[Branch]:

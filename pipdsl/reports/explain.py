@@ -77,7 +77,7 @@ class _Explanation:
         heading = "The worst case" if is_worst else "The worst case found"
         yield heading, _steps(story.action or story.set_up) + ending
         if timeline := lay_out(scene):
-            yield "Timeline", draw(timeline)
+            yield "Timeline (abridged)" if timeline.is_abridged else "Timeline", draw(timeline)
 
     def _link(self, link: Link) -> list[str]:
         return [

@@ -14,8 +14,7 @@ from analyzer.model.time import Time, format_time
 from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Status
 from analyzer.results.locks import Cycle
-from analyzer.scheduler.simulator import InvalidWitness, simulate, worst_interval
-from analyzer.scheduler.simulator import _delay as delay
+from analyzer.scheduler.simulator import InvalidWitness, delay, simulate, worst_interval
 
 _PASSIVE = (EventKind.RELEASED, EventKind.WOKE, EventKind.SKIPPED)
 
@@ -61,8 +60,8 @@ class Scene:
     """As the simulator measured it."""
     stuck: tuple[Event, ...] = ()
     """After a hang, the requests that are never granted."""
-    intruder: str | None = None
-    """In an inversion, the task that runs in the gap. The action ends with its turn."""
+    intruder: Turn | None = None
+    """In an inversion, the turn of the task that runs in the gap. It ends the action."""
     rejected: str | None = None
     """Why the simulator could not follow the witness."""
 
@@ -73,12 +72,16 @@ class Scene:
         level = self.system.task_named[self.subject].priority if self.subject else None
         return {task.name for task in tasks if level is None or (task.priority is not None and task.priority >= level)}
 
+    @property
+    def before_intruder(self) -> tuple[Turn, ...]:
+        return self.action[:-1] if self.intruder else self.action
+
     def time(self, time: Time) -> str:
         return format_time(time, self.system.unit)
 
-    def clock(self, event: Event) -> str:
-        """The time of an event, from the start of the action."""
-        return self.time(event.time - self.action[0].events[0].time)
+    def elapsed(self, event: Event) -> Time:
+        """From the start of the action."""
+        return event.time - self.action[0].events[0].time
 
     def delay(self, event: Event) -> Time:
         """What an event of the action adds to the blocking."""
@@ -86,9 +89,9 @@ class Scene:
 
 
 def worst_case(analysis: Analysis, result: TaskResult) -> Scene | None:
-    """The schedule behind a task's blocking time, if there is one."""
+    """The schedule behind a task's blocking time, if there is one and it blocks the task at all."""
     blocking = result.blocking
-    if blocking is None or not blocking.witness:
+    if blocking is None or not blocking.witness or (blocking.value is not None and not blocking.at_least):
         return None
     scene = _replay(analysis, blocking.witness, blocking.variant, result.task.name)
     return _up_to_intruder(scene) if blocking.status is Status.UNBOUNDED and scene.action else scene
@@ -121,7 +124,7 @@ def _up_to_intruder(scene: Scene) -> Scene:
     held: Counter[str] = Counter()
     for position, turn in enumerate(scene.set_up + scene.action, -len(scene.set_up)):
         if position >= 0 and turn.runs and not (turn.task in scene.upper or turn.is_boosted or held[turn.task]):
-            return replace(scene, action=scene.action[: position + 1], ending=Ending.INVERSION, intruder=turn.task)
+            return replace(scene, action=scene.action[: position + 1], ending=Ending.INVERSION, intruder=turn)
         for event in turn.events:
             held[turn.task] += (event.kind is EventKind.LOCKED) - (event.kind is EventKind.UNLOCKED)
     return replace(scene, ending=Ending.INVERSION)

@@ -55,15 +55,32 @@ def _set_up_sentence(turn: Turn) -> str:
 
 def _action(scene: Scene) -> Iterator[Step]:
     blocked: Time = 0
-    for turn in scene.action:
-        deeds = list(_deeds(turn, scene.time))
-        if turn.is_boosted and turn.duration:
-            deeds.insert(0, f"inherits the priority of {turn.lender}" if turn.lender else "has a raised priority")
-        text = f"{turn.task} {listed(deeds)}"
-        if delay := sum(map(scene.delay, turn.events)):
+    for is_release, group in groupby(scene.before_intruder, key=_only_releases):
+        turns = list(group)
+        if is_release and len(turns) > 1:
+            yield _at(scene, turns[0], f"{listed(turn.task for turn in turns)} are released")
+            continue
+        for turn in turns:
+            delay = sum(map(scene.delay, turn.events))
             blocked += delay
-            text += f" (blocking so far: {scene.time(blocked)})"
-        yield Step(f"at {scene.clock(turn.events[0])}", f"{text}.")
+            tally = f" (blocking so far: {scene.time(blocked)})" if delay else ""
+            yield _at(scene, turn, f"{turn.task} {listed([*_boost(turn), *_deeds(turn, scene.time)])}{tally}")
+    if intruder := scene.intruder:
+        release = " is released and" if intruder.events[0].kind is EventKind.RELEASED else ""
+        yield _at(scene, intruder, f"{intruder.task}{release} runs, although it is less urgent and holds no lock")
+
+
+def _only_releases(turn: Turn) -> bool:
+    return turn.events[-1].kind is EventKind.RELEASED
+
+
+def _at(scene: Scene, turn: Turn, text: str) -> Step:
+    return Step(f"at {scene.time(scene.elapsed(turn.events[0]))}", f"{text}.")
+
+
+def _boost(turn: Turn) -> Iterator[str]:
+    if turn.is_boosted and turn.duration:
+        yield f"inherits the priority of {turn.lender}" if turn.lender else "has a raised priority"
 
 
 def _deeds(turn: Turn, show_time: Callable[[Time], str] | None = None) -> Iterator[str]:
@@ -113,5 +130,5 @@ def _outcome(scene: Scene) -> str:
 
 
 def _inversion(scene: Scene) -> str:
-    who = scene.intruder or "a less urgent task"
+    who = scene.intruder.task if scene.intruder else "a less urgent task"
     return f"{scene.subject} is held up for as long as {who} cares to run, and no critical section limits that."

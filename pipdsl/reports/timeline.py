@@ -11,10 +11,12 @@ from analyzer.model.time import Time
 from pipdsl.reports.scene import Ending, Scene, Turn
 from pipdsl.reports.wording import abridged, counted
 
-MOST_LANES = 14
+MOST_LANES = 24
 """Further tasks share one lane."""
-MOST_COLUMNS = 28
+MOST_COLUMNS = 44
 """In the set-up and in the action each. The middle of a longer part becomes one column."""
+DETAILED_TURNS = 16
+"""A longer action does not show the locks of the tasks that are being blocked."""
 MOST_LEVELS = 3
 """Locks nested more deeply are named together on the last level."""
 
@@ -55,6 +57,8 @@ class Column(NamedTuple):
     """A step's number in the set-up; in the action, the time at which the column starts."""
     duration: Time = 0
     is_blocking: bool = False
+    is_gap: bool = False
+    """It stands for many columns that were left out."""
 
 
 class Timeline(NamedTuple):
@@ -74,15 +78,17 @@ class Timeline(NamedTuple):
         """Where each column starts, and where the last ends, in whole units of a drawing at most `width` wide.
 
         Every column gets `roomy` units if they can be spared, so nanoseconds stay visible beside seconds. The action
-        shares out the rest by duration.
+        shares out the rest by duration, but what is not blocking cannot crowd out what is.
         """
         columns = self.set_up + self.action
         least = max(1, min(roomy, width * 3 // 4 // len(columns)))
         spare = max(0, width - least * len(columns))
-        total = sum(column.duration for column in self.action)
+        blocking = sum(column.duration for column in columns if column.is_blocking)
+        weights = [3 * c.duration if c.is_blocking else min(3 * c.duration, blocking) for c in columns]
+        total = sum(weights)
         if not total:
             return [*range(0, least * len(columns), least), least * len(columns) + min(spare, 2 * roomy)]
-        elapsed = accumulate((column.duration for column in columns), initial=0)
+        elapsed = accumulate(weights, initial=0)
         return [least * number + spare * time // total for number, time in enumerate(elapsed)]
 
     def ticks(self, edges: Sequence[int], measure: Callable[[str], int]) -> list[tuple[int, str]]:
@@ -139,11 +145,12 @@ class _Stage:
         self._scene = scene
         turns = scene.action + scene.set_up
         cast = dict.fromkeys([*(event.task for event in scene.stuck), *(turn.task for turn in turns)])
-        ranked = sorted(cast, key=lambda name: name not in (scene.subject, scene.intruder))
+        ranked = sorted(cast, key=lambda name: name not in (scene.subject, scene.intruder and scene.intruder.task))
         cut = len(ranked) if len(ranked) <= MOST_LANES else MOST_LANES - 1
         self.shown = sorted(ranked[:cut], key=lambda name: -(scene.system.task_named[name].priority or 0))
         self.others = frozenset(ranked[cut:])
-        self._contended = {event.resource for turn in turns for event in turn.events if event.other}
+        detailed = turns if len(scene.action) <= DETAILED_TURNS else ()
+        self._contended = {event.resource for turn in detailed for event in turn.events if event.other}
         self._jobs: Counter[str] = Counter()
         self._last: dict[str, Event] = {}
         self._held: defaultdict[str, list[str]] = defaultdict(list)
@@ -158,16 +165,15 @@ class _Stage:
 
     def action(self) -> Iterator[_Frame]:
         scene = self._scene
-        for turn in scene.action[:-1] if scene.intruder else scene.action:
+        for turn in scene.before_intruder:
             for event in turn.events:
                 if event.duration:
-                    column = Column(scene.clock(event), event.duration, scene.delay(event) > 0)
+                    column = Column(scene.time(scene.elapsed(event)), event.duration, scene.delay(event) > 0)
                     yield self._frame(column, turn if event.kind is EventKind.RAN else None)
                 self._apply(event)
         if scene.intruder:
-            start = scene.action[-1].events[0]
-            so_far = start.time - scene.action[0].events[0].time
-            yield self._frame(Column(scene.clock(start), so_far, is_blocking=True), scene.action[-1])
+            so_far = scene.elapsed(scene.intruder.events[0])
+            yield self._frame(Column(scene.time(so_far), so_far, is_blocking=True), scene.intruder)
         elif scene.stuck:
             yield self._frame(Column(""), None)
 
@@ -218,7 +224,7 @@ def _shorten(frames: list[_Frame]) -> list[_Frame]:
     middle = frames[len(head) : -len(tail)]
     lanes = zip(*(frame.cells for frame in middle), strict=True)
     cells = tuple(lane[0] if len(set(lane)) == 1 else _Cell() for lane in lanes)
-    return [*head, _Frame(_spanning(middle), cells), *tail]
+    return [*head, _Frame(_spanning(middle)._replace(is_gap=True), cells), *tail]
 
 
 def _spanning(frames: Sequence[_Frame]) -> Column:

@@ -6,7 +6,7 @@ from pipdsl.reports.timeline import Activity, Lane, Timeline
 from pipdsl.reports.wording import clip, printable, width
 
 _WIDTH = 76
-_ROOMY = 6
+_ROOMY = 7
 _NAME_ROOM = 20
 _FILL = {
     Activity.RUNS: "#",
@@ -36,7 +36,7 @@ def draw(timeline: Timeline) -> list[str]:
 def _axis(timeline: Timeline, edges: Sequence[int]) -> list[str]:
     start = edges[len(timeline.set_up)]
     ticks = timeline.ticks(edges, lambda label: len(label) + 1)
-    heading = [(0, "set-up")] if start > len("set-up") else []
+    heading = [(0, "set-up")] if start >= len("set-up ") else []
     return [_line([*heading, (start, "| time")]), _line(ticks)]
 
 

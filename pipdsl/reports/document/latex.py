@@ -1,7 +1,7 @@
 """The document as LaTeX with TikZ, right after one run of pdflatex but for the page numbers in the contents."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pipdsl.reports.document import latex_text
@@ -10,9 +10,10 @@ from pipdsl.reports.document.figures.drawing import PAGE_WIDTH
 from pipdsl.reports.document.templating import LONGEST_CELL, environment, visible
 
 _FONT_SIZE = 9
-_GUTTER = 8
+_GUTTER = 12
 _WIDEST_LABEL = 110
-_DIGEST_GLYPH = 3.8
+_SPACE = 3
+_TYPEWRITER_PITCH = {Style.CODE: 4.8, Style.DIGEST: 3.8}
 _LONG_LINE = re.compile(r"(.{400}[^ \n]*) +(?=\S)")
 
 
@@ -29,8 +30,8 @@ def render(document: Document) -> str:
         block_end_string="%>",
         variable_start_string="<<",
         variable_end_string=">>",
-        comment_start_string="<#",
-        comment_end_string="#>",
+        comment_start_string="<!--",
+        comment_end_string="-->",
     )
     templates.filters.update(
         escape_words=lambda text, longest_word: latex_text.escape(visible(text), longest_word),
@@ -73,11 +74,16 @@ def _share(wants: Sequence[float], room: float) -> list[float]:
     return [min(want, cap) for want in wants]
 
 
-def _word_widths(text: Text) -> Iterable[float]:
-    if isinstance(text, Styled) and text.style is Style.DIGEST:
-        return [len(text.text) * _DIGEST_GLYPH]
-    words = visible("".join(map(plain, pieces(text))), LONGEST_CELL).split(" ")
-    return [latex_text.measure(f"{word} ") * _FONT_SIZE / 100 for word in words]
+def _word_widths(text: Text) -> list[float]:
+    """Each with the space that follows it."""
+    widths = [0.0]
+    for piece in pieces(text):
+        pitch = _TYPEWRITER_PITCH.get(piece.style) if isinstance(piece, Styled) else None
+        for number, word in enumerate(visible(plain(piece), LONGEST_CELL).split(" ")):
+            if number:
+                widths.append(0)
+            widths[-1] += pitch * len(word) if pitch and word.isascii() else latex_text.measure(word) * _FONT_SIZE / 100
+    return [width + _SPACE for width in widths]
 
 
 def _label_width(items: Items) -> float:

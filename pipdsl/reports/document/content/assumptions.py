@@ -9,12 +9,12 @@ from pipdsl.reports.document.content.dossier import Dossier, finding_link, place
 from pipdsl.reports.wording import counted, sentence
 
 _CHECKED = Styled("checked by pipc", Style.GOOD)
-_NOT_SHOWN = Styled("checked: not shown", Style.BAD)
+_NOT_MET = Styled("checked: not met", Style.BAD)
 _OWED = Styled("owed by the user", Style.DOUBTFUL)
 
 
 def chapter(dossier: Dossier) -> Part:
-    entries: list[tuple[Text, Text]] = [(_CHECKED if holds else _NOT_SHOWN, text) for holds, text in _checked(dossier)]
+    entries: list[tuple[Text, Text]] = [(_CHECKED if holds else _NOT_MET, text) for holds, text in _checked(dossier)]
     entries += [(_OWED, text) for text in _owed(dossier)]
     introduction = (
         "pipc cannot see whether an assumption that the user owes is true. If one is not, a result can be too low."
@@ -46,11 +46,11 @@ def _owed(dossier: Dossier) -> Iterator[str]:
         yield f"The kernel is one of the variants listed there. pipc does not know {analysis.kernel.note}."
     if any(result.response for result in analysis.tasks):
         yield "Jobs arrive at least a period apart, and are released within their jitter."
-        switch = dossier.time(system.context_switch)
-        cost = (
-            f"A context switch takes at most {switch}; other" if system.context_switch else "Context switches and other"
-        )
-        yield f"{cost} work of the kernel is included in the execution times."
+        if system.context_switch:
+            yield f"A context switch takes at most {dossier.time(system.context_switch)}."
+        else:
+            yield "The execution times include the context switches."
+        yield "The execution times include the kernel's own work, such as its timer tick."
     if analysis.method is Method.PAPER:
         yield "No job enters a section late, pushed on by inheritance. The paper's method does not see that."
     yield from map(sentence, system.assumptions)

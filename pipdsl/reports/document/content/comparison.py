@@ -33,8 +33,10 @@ def _bounds(dossier: Dossier) -> Iterator[Block]:
     if caveat := classic_caveat(analysis.kernel):
         yield Paragraph(Styled(caveat, Style.STRONG))
     statuses = {result.blocking.status for result in analysis.tasks if result.blocking}
-    own = "Exact" if statuses == {Status.EXACT} else "Paper" if Status.PAPER in statuses else "pipc"
+    own = "Exact" if statuses == {Status.EXACT} else "Paper" if Status.PAPER in statuses else "Result"
     note = " ≤ marks a safe bound." if Status.BOUND in statuses else ""
+    if statuses & {Status.UNBOUNDED, Status.UNKNOWN}:
+        note += " An open red bar stands for a result without a number."
     for number, drawing in enumerate(chart.draw(("Min of sums", "Assignment", own, "Ceiling"), rows)):
         yield Figure(drawing, "Continued, to the same scale." if number else f"Blocking time by method.{note}")
 
@@ -56,5 +58,5 @@ def _design(dossier: Dossier) -> Iterator[Block]:
         yield Subheading("Room in the design")
     if design.scaling_factor is not None:
         factor = format_number(design.scaling_factor)
-        yield Paragraph(f"Every deadline holds if all execution times are multiplied by {factor}.")
+        yield Paragraph(f"Every deadline holds if all execution times are multiplied by up to {factor}.")
     yield Items([(dossier.task(advice.task), sentence(advice.text)) for advice in design.advice])

@@ -38,13 +38,21 @@ def _finding(dossier: Dossier, number: int, listings: _Listings) -> Iterator[Blo
     grade = Styled(severity, _STYLES[severity]) if finding.silenced is None else f"silenced {severity}"
     yield Subheading((f"{link.text} · ", grade, f" · {finding.code.name}"), link.anchor)
     yield Paragraph(finding.message)
-    related = list(dict.fromkeys(finding.related))
-    if finding.span:
-        here = "; ".join(label.text for label in related if label.span == finding.span)
-        yield _excerpt(Label(finding.span, here), listings, _CONTEXT)
-    others = [label for label in related if label.span != finding.span]
-    yield from (_excerpt(label, listings, 0) for label in others[:_MOST_EXCERPTS])
-    yield Items([*(("Also", _title(label)) for label in others[_MOST_EXCERPTS:]), *_notes(dossier, finding)])
+    labels = _places(finding)
+    for position, label in enumerate(labels[:_MOST_EXCERPTS]):
+        yield _excerpt(label, listings, 0 if position else _CONTEXT)
+    yield Items([*(("Also", _title(label)) for label in labels[_MOST_EXCERPTS:]), *_notes(dossier, finding)])
+
+
+def _places(finding: Diagnostic) -> list[Label]:
+    """Each source line once, with all that is said about it; the finding's own comes first."""
+    by_line: dict[str, list[Label]] = {}
+    for label in [Label(finding.span, ""), *finding.related] if finding.span else finding.related:
+        by_line.setdefault(str(label.span), []).append(label)
+    return [
+        Label(labels[0].span, "; ".join(dict.fromkeys(label.text for label in labels if label.text)))
+        for labels in by_line.values()
+    ]
 
 
 def _notes(dossier: Dossier, finding: Diagnostic) -> list[tuple[Text, Text]]:

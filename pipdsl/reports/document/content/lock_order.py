@@ -25,8 +25,10 @@ _MOST_PLACES = 3
 
 
 def chapter(dossier: Dossier) -> Part:
-    has_deadlock = bool(dossier.analysis.lock_order.deadlocks)
-    return Part("Lock order", "lock-order", list(_blocks(dossier)), needs_attention=has_deadlock)
+    order = dossier.analysis.lock_order
+    return Part(
+        "Lock order", "lock-order", list(_blocks(dossier)), needs_attention=bool(order.deadlocks or order.doubtful)
+    )
 
 
 def _blocks(dossier: Dossier) -> Iterator[Block]:
@@ -34,22 +36,34 @@ def _blocks(dossier: Dossier) -> Iterator[Block]:
     if not order.edges:
         yield Paragraph("In the model no task asks for a mutex while it holds another, so the graph has no edge.")
         return
-    cycles = counted(len(order.cycles), "cycle") if order.cycles else "no cycle"
-    yield Paragraph(f"The graph has {counted(len(order.edges), 'edge')} and {cycles}.")
+    has_cycles = bool(order.cycles or order.doubtful)
+    yield Paragraph(
+        f"The graph has {counted(len(order.edges), 'edge')} and {'at least one cycle' if has_cycles else 'no cycle'}."
+    )
     caption = "The lock-order graph. An arrow from A to B: some task asks for B while it holds A."
-    if order.cycles:
-        caption += " Cycles are bold and have an upward arrow: red for a deadlock, amber if the cycle cannot hang."
+    if has_cycles:
+        caption += " Cycles are bold and have an upward arrow: amber if they cannot hang, else red."
     *first, last = lock_graph.draw(order)
+    if first:
+        caption += " Where it is cut into parts, an edge to another part is written beside the resource held."
     yield from (Figure(drawing, "") for drawing in first)
     yield Figure(last, caption)
     for cycle in order.cycles:
-        yield from _cycle(dossier, cycle)
+        is_harmless = cycle.harmless_because is not None
+        yield from _cycle(
+            dossier, cycle, Styled("Cycle", Style.DOUBTFUL) if is_harmless else Styled("Deadlock", Style.BAD)
+        )
+    for cycle in order.doubtful:
+        yield from _cycle(dossier, cycle, Styled("Possible deadlock", Style.BAD))
     yield Subheading("Edges")
-    yield Table(("Held", "Asked for", "By"), "lll", [_edge(dossier, edge) for edge in order.edges])
+    yield Table(
+        ("Held", "Asked for", "By"),
+        "lll",
+        [_edge(dossier, edge) for edge in sorted(order.edges, key=lambda edge: (edge.outer, edge.inner))],
+    )
 
 
-def _cycle(dossier: Dossier, cycle: Cycle) -> Iterator[Block]:
-    kind = Styled("Deadlock", Style.BAD) if cycle.harmless_because is None else Styled("Cycle", Style.DOUBTFUL)
+def _cycle(dossier: Dossier, cycle: Cycle, kind: Styled) -> Iterator[Block]:
     yield Subheading((kind, f": {' → '.join([*cycle.resources, cycle.resources[0]])}"))
     if cycle.harmless_because is not None:
         yield Paragraph(sentence(f"It cannot hang: {cycle.harmless_because}"))
@@ -65,8 +79,8 @@ def _acquisition(dossier: Dossier, acquisition: Acquisition) -> list[Text]:
 
 
 def _edge(dossier: Dossier, edge: Edge) -> list[Text]:
-    places: list[Text] = [
-        (dossier.task(task), " at ", place(inner.span)) for task, _, inner in edge.acquisitions[:_MOST_PLACES]
-    ]
-    more = len(edge.acquisitions) - len(places)
-    return [edge.outer, edge.inner, (joined(places), f" and {more} more" if more else "")]
+    places = list(
+        dict.fromkeys((dossier.task(task), " at ", place(inner.span)) for task, _, inner in edge.acquisitions)
+    )
+    more = len(places) - _MOST_PLACES
+    return [edge.outer, edge.inner, (joined(places[:_MOST_PLACES]), f" and {more} more" if more > 0 else "")]

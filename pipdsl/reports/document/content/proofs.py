@@ -35,12 +35,13 @@ _NOTATION = (
     Symbol("d"),
     "(",
     Symbol("Z"),
-    ") is the sum of their durations.",
+    ") is the sum of their durations. Blocking is direct if the task itself asks for the resource, push-through if "
+    "another task at or above its priority does, and transitive if another section of the chain does.",
 )
 _WITNESSES = (
     "A witness is a schedule that reaches the blocking time. Its numbered set-up steps bring the less urgent tasks "
-    "into their sections; their time does not count. The clock starts when the blocking does. Timelines give every "
-    "step a least width, so read lengths from the axis."
+    "into their sections; their time does not count. The clock starts when the blocking does. Timelines widen short "
+    "steps and narrow long ones, so read lengths from the axis."
 )
 
 
@@ -62,7 +63,9 @@ def _proof(dossier: Dossier, result: TaskResult) -> Iterator[Block]:
         yield from response_time.blocks(dossier, result.task, result.response)
     if result.task.sections:
         own = joined(_own_sections(dossier, result.task), "; ")
-        yield Paragraph((f"The sections of {result.task.name} itself: ", own, "."), is_aside=True)
+        yield Paragraph(
+            (f"The sections of {result.task.name} itself (", place(result.task.span), "): ", own, "."), is_aside=True
+        )
 
 
 def _blocking(dossier: Dossier, name: str, blocking: Blocking) -> Iterator[Block]:
@@ -126,5 +129,5 @@ def _own_sections(dossier: Dossier, task: Task) -> Iterator[Text]:
                 f" on {step.resource} {duration}",
                 "" if step.acquire is Acquire.WAIT else f" ({step.acquire} lock)",
                 (", inside ", dossier.z(task.name, held[-1].number)) if held else "",
-                "" if str(step.span) == str(task.span) else (", at ", place(step.span)),
+                f", line {step.span.line}" if step.span.file == task.span.file else (", at ", place(step.span)),
             )

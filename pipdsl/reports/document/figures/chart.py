@@ -51,7 +51,9 @@ class _Layout(NamedTuple):
 
     def _bars(self, row: Row, top: float) -> Iterator[Shape]:
         for number, (value, ink) in enumerate(zip(row.values, _INKS, strict=True)):
-            if value:
+            if value is None:
+                yield Box(self.left, top + _BAR * number, self.right - self.left, _BAR, Ink.ROSE, Ink.RED)
+            elif value:
                 length = float(Fraction(value) / self.longest) * (self.right - self.left)
                 yield Box(self.left, top + _BAR * number, max(0.6, length), _BAR, ink)
 

@@ -49,7 +49,7 @@ def draw(order: LockOrder) -> list[Drawing]:
 
 def _cycle_inks(order: LockOrder) -> dict[_Pair, Ink]:
     inks: dict[_Pair, Ink] = {}
-    for cycle in sorted(order.cycles, key=lambda cycle: cycle.harmless_because is None):
+    for cycle in sorted(order.cycles + order.doubtful, key=lambda cycle: cycle.harmless_because is None):
         for pair in zip(cycle.resources, cycle.resources[1:] + cycle.resources[:1], strict=True):
             inks[pair] = Ink.RED if cycle.harmless_because is None else Ink.BROWN
     return inks

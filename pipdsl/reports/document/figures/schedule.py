@@ -10,7 +10,7 @@ _TOP = 27
 _BAR = 11
 _HOLD = 9
 _GAP = 5
-_ROOMY = 24
+_ROOMY = 36
 _LOOKS = {  # fill, outline, label
     Activity.RUNS: (Ink.BLUE, None, Ink.WHITE),
     Activity.INHERITS: (Ink.AMBER, None, Ink.TEXT),
@@ -29,7 +29,13 @@ def draw(timeline: Timeline) -> Drawing:
     for lane in timeline.lanes:
         lanes += _lane(lane, edges, y)
         y += _BAR + _HOLD * len(lane.holds) + _GAP
-    shapes = (*_background(timeline, edges, y), *_axis(timeline, edges, y), *lanes, *_key(timeline, y + 10))
+    shapes = (
+        *_background(timeline, edges, y),
+        *_axis(timeline, edges, y),
+        *lanes,
+        *_gaps(timeline, edges, y),
+        *_key(timeline, y + 10),
+    )
     return Drawing(PAGE_WIDTH, y + 17, shapes)
 
 
@@ -51,6 +57,14 @@ def _axis(timeline: Timeline, edges: Sequence[int], bottom: float) -> Iterator[S
         yield Label(x + 2, _TOP - 7, text, PAGE_WIDTH - x - 2, Ink.FAINT if x < start else Ink.TEXT)
     yield Stroke(((edges[0], _TOP), (edges[-1], _TOP)), Ink.FAINT)
     yield Stroke(((start, 0), (start, bottom)), Ink.TEXT, 0.8)
+
+
+def _gaps(timeline: Timeline, edges: Sequence[int], bottom: float) -> Iterator[Shape]:
+    """A break across all lanes wherever steps are left out."""
+    for number, column in enumerate(timeline.set_up + timeline.action):
+        if column.is_gap:
+            x = (edges[number] + edges[number + 1]) / 2
+            yield Box(x - 1.5, _TOP - 3, 3, bottom - _TOP + 6, Ink.WHITE, Ink.TEXT)
 
 
 def _lane(lane: Lane, edges: Sequence[int], y: float) -> Iterator[Shape]:

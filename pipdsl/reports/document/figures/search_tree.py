@@ -8,7 +8,7 @@ from pipdsl.reports.evidence import MOST_NODES, Branch
 
 _PITCH = 15
 _NODE = 62
-_TREE = 250
+_TREE = 230
 _COLUMN = 58
 
 
