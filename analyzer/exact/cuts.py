@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analyzer.exact.jobs import bits
 from analyzer.exact.matrix import TOLERANCE, Floats, Indices, Matrix
 
 _MAX_CUTS = 30
@@ -46,7 +47,7 @@ def _odd_sums(matrix: Matrix, values: Floats) -> Iterator[tuple[float, list[int]
         if vector > 1:
             pivots[vector.bit_length()] = (vector, members)
         elif vector:
-            summed = [equation for k, equation in enumerate(equations[: index + 1]) if members >> k & 1]
+            summed = [equations[member.bit_length() - 1] for member in bits(members)]
             slack = sum(equation[0] for equation in summed)
             if slack < _MAX_SLACK:
                 yield slack, [row for _, _, row in summed if row is not None]

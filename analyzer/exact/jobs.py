@@ -1,10 +1,11 @@
 """A system compiled for the search: resources as bits, times as integers, and each job as candidates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import groupby
 from math import lcm
+from operator import or_
 from typing import NamedTuple
 
 from analyzer.exact.routes import Path, Route, Router
@@ -42,6 +43,10 @@ class Level(NamedTuple):
     roots: int
     """The resources that jobs at or above this priority wait for. They are the lowest bits."""
 
+    @property
+    def is_tied(self) -> bool:
+        return self.lower - self.first > 1
+
 
 class Jobs:
     def __init__(self, system: System) -> None:
@@ -67,12 +72,10 @@ class Jobs:
             self._routes[job] = self.router.routes(self.tasks[job].body)
         return self._routes[job]
 
-    def holding(self, sections: tuple[Section, ...]) -> int:
-        """The resources of these sections that exclude other holders."""
-        held = 0
-        for section in sections:
-            held |= self.bit_of[section.resource]
-        return held & ~self.merged
+    @property
+    def is_optimistic(self) -> bool:
+        """Some candidate may promise more than a schedule can keep."""
+        return bool(self.merged) or (not self.is_flat and self.router.is_optimistic)
 
     @cached_property
     def level_of(self) -> list[Level]:
@@ -119,11 +122,9 @@ class Jobs:
         for route in self.routes(job):
             section = route.sections[-1]
             weight = int((section.duration or 0) * self.ticks_per_unit)
-            enclosing = sum({self.bit_of[outer.resource] for outer in route.sections[:-1]})
-            passed = 0
-            for stage in route.passes:
-                passed |= stage
-            held, resource = self.holding(route.sections), self.bit_of[section.resource]
+            enclosing = union(self.bit_of[outer.resource] for outer in route.sections[:-1])
+            resource, passed = self.bit_of[section.resource], union(route.passes)
+            held = (enclosing | resource) & ~self.merged
             for way in self.router.requests(section):
                 yield Candidate(job, weight, resource, held, passed, route, way.resources, enclosing, way.path)
 
@@ -162,6 +163,21 @@ def supported(chain: Chain, roots: int) -> Chain:
             wanted |= candidate.asks
         if wanted == before:
             return part
+
+
+def unobstructed(chain: Chain, roots: int) -> Chain:
+    """The part of a chain that releasing the least urgent job first can reach, and that still blocks."""
+    kept: list[Candidate] = []
+    held = 0
+    for candidate in reversed(chain):
+        if not candidate.passed & held:
+            kept.append(candidate)
+            held |= candidate.held
+    return supported(tuple(reversed(kept)), roots)
+
+
+def union(masks: Iterable[int]) -> int:
+    return reduce(or_, masks, 0)
 
 
 def bits(mask: int) -> Iterator[int]:

@@ -99,6 +99,7 @@ class Router:
             return self._fewest(
                 [*([] if step.at_least_once else [Way(path=(0,))]), *_prefixed(1, self._across(step.body))]
             )
+        self.is_optimistic |= isinstance(step, Wait)
         return [Way(waits=int(isinstance(step, Wait)))]
 
     def body_requests(self, body: Body) -> list[Way]:

@@ -1,13 +1,12 @@
 """The longest reachable chain of each level, by the engine that suits the system's shape."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
 
 from analyzer.exact.greedy import greedy_chains
-from analyzer.exact.jobs import Candidate, Chain, Jobs, Level, supported, weight_of
-from analyzer.exact.pushing import GaveUp, Move, Reachability
+from analyzer.exact.jobs import Chain, Jobs, Level, supported, unobstructed, weight_of
+from analyzer.exact.reach import reach
+from analyzer.exact.stances import Move, Stances
 from analyzer.exact.sweep import flat_levels, sweep, sweep_bytes
 from analyzer.model.budget import Budget
 
@@ -77,7 +76,7 @@ def _by_program(jobs: Jobs, levels: Sequence[Level], solves: int, budget: Budget
     from analyzer.exact.branching import Effort
     from analyzer.exact.program import ChainProgram
 
-    refinement = _Refinement(ChainProgram(jobs), Reachability(jobs))
+    refinement = _Refinement(ChainProgram(jobs), Stances(jobs))
     for done, level in enumerate(levels):
         if budget.expired():
             return
@@ -91,25 +90,24 @@ class _Refinement:
     Levels must come most urgent first: what is unreachable for one level is so for all below, which have fewer pushers.
     """
 
-    def __init__(self, program: "ChainProgram", reachability: Reachability) -> None:
+    def __init__(self, program: "ChainProgram", stances: Stances) -> None:
         self._program = program
-        self._reachability = reachability
+        self._stances = stances
         self._last: tuple[Level, Chain, int] | None = None
         """The program's last answer: its level, chain and bound."""
 
     def solve(self, level: Level, effort: "Effort") -> Finding:
-        reached: Finding = Finding((), None, "branch-and-cut", ())
+        reached: Finding = Finding((), None, "branch-and-cut")
         ruled_out = 0
         while True:
             chain, bound = self._longest(level, reached.chain, effort)
             is_final = weight_of(chain) == bound
-            try:
-                if (moves := self._reachability.moves(chain, level)) is not None:
-                    return Finding(chain, bound, "branch-and-cut", moves, ruled_out, is_final)
-                faults = self._faults(chain, level, effort.budget)
-            except GaveUp:
-                faults = []
-            reached = _better(reached, self._repaired(chain, level))
+            if len(unobstructed(chain, level.roots)) == len(chain):
+                return Finding(chain, bound, "branch-and-cut", None, ruled_out, is_final)
+            moves, faults = reach(self._stances, chain, level, effort.budget)
+            if moves is not None:
+                return Finding(chain, bound, "branch-and-cut", moves, ruled_out, is_final)
+            reached = _better(reached, Finding(unobstructed(chain, level.roots), None, "branch-and-cut"))
             for fault in faults:
                 self._program.forbid(fault)
                 self._last = None
@@ -128,29 +126,3 @@ class _Refinement:
         chain, bound = self._program.longest(level, known, effort)
         self._last = (level, chain, bound)
         return chain, bound
-
-    def _faults(self, chain: Chain, level: Level, budget: Budget) -> list[Chain]:
-        """Small unreachable parts of an unreachable chain."""
-        late = (pair for pair in combinations(chain, 2) if pair[0].passed & pair[1].held)
-        if pairs := [pair for pair in late if self._is_unreachable(pair, level)]:
-            return list(pairs)
-        for candidate in chain:
-            rest = tuple(other for other in chain if other is not candidate)
-            if not budget.expired() and self._is_unreachable(rest, level):
-                chain = rest
-        return [chain]
-
-    def _is_unreachable(self, chain: Chain, level: Level) -> bool:
-        with suppress(GaveUp):
-            return self._reachability.moves(chain, level) is None
-        return False
-
-    def _repaired(self, chain: Chain, level: Level) -> Finding:
-        """Drop the sections that need a late entry."""
-        kept: list[Candidate] = []
-        held = 0
-        for candidate in reversed(chain):
-            if not candidate.passed & held:
-                kept.insert(0, candidate)
-                held |= candidate.held
-        return Finding(supported(tuple(kept), level.roots), None, "branch-and-cut")

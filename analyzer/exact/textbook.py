@@ -4,15 +4,16 @@ For systems with known priorities and durations, no deadlock, only inheriting mu
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
-from analyzer.exact.jobs import Candidate, Chain, Jobs, Level, supported, weight_of
-from analyzer.exact.pushing import GaveUp, Move, Reachability
+from analyzer.exact.jobs import Candidate, Chain, Jobs, Level, unobstructed, weight_of
+from analyzer.exact.stances import Move
 from analyzer.exact.search import Finding, find_chains
 from analyzer.exact.witness import WitnessWriter
 from analyzer.model.budget import Budget
 from analyzer.model.ir import System
 from analyzer.model.kernels import TEXTBOOK
-from analyzer.model.schedule import Stimulus
+from analyzer.model.schedule import Witness
 from analyzer.model.time import Time
 from analyzer.results.blocking import Argument, Blocking, Cause, Link, Status
 from analyzer.results.classic import ClassicBounds
@@ -41,12 +42,18 @@ def exact_blocking(system: System, budget: Budget) -> list[Blocking]:
     ]
 
 
+class _Schedule(NamedTuple):
+    chain: Chain
+    witness: Witness
+    asked_by: dict[int, int]
+    """The job that asks for each of the chain's roots."""
+    reached: Time
+
+
 class _Evidence:
     def __init__(self, jobs: Jobs) -> None:
         self._jobs = jobs
         self._writer = WitnessWriter(jobs)
-        self._reachability = Reachability(jobs)
-        self._is_simple = jobs.is_flat and len(jobs.levels) == len(jobs.tasks) and not jobs.merged
 
     def blocking(self, job: int, level: Level, finding: Finding) -> Blocking:
         chain, witness, asked_by, reached = self._schedule(job, level, finding.chain, finding.moves)
@@ -70,25 +77,21 @@ class _Evidence:
         )
         return value, Argument(finding.engine, _PROGRAM + pushers)
 
-    def _schedule(
-        self, job: int, level: Level, chain: Chain, moves: tuple[Move, ...] | None
-    ) -> tuple[Chain, tuple[Stimulus, ...], dict[int, int], Time]:
-        """A witness, who asks for each root in it, and what it reaches. If it does not run, the chain is cut down."""
+    def _schedule(self, job: int, level: Level, chain: Chain, moves: tuple[Move, ...] | None) -> _Schedule:
+        """Where the search was optimistic, the simulator decides; a chain that it rejects is cut down."""
         roots = 0
         for candidate in chain:
             roots |= candidate.resource
         requests, asked_by = self._writer.requests(job, roots & level.roots)
-        if self._is_simple:
-            return chain, (*self._writer.in_order(chain), *requests), asked_by, self._jobs.time(weight_of(chain))
-        moves = self._reachability.moves(chain, level) if moves is None else moves
-        if moves is not None:
-            witness = (*self._writer.by_moves(chain, moves), *requests)
-            if (reached := self._reached(job, chain, witness)) is not None:
-                return chain, witness, asked_by, reached
+        witness = (*self._writer.set_up(chain, moves), *requests)
+        reached = self._replayed(job, witness) if self._jobs.is_optimistic else self._jobs.time(weight_of(chain))
+        if reached is not None:
+            return _Schedule(chain, witness, asked_by, reached)
         shortest = min(chain, key=lambda candidate: candidate.weight)
-        return self._schedule(job, level, supported(tuple(c for c in chain if c is not shortest), level.roots), None)
+        rest = unobstructed(tuple(candidate for candidate in chain if candidate is not shortest), level.roots)
+        return self._schedule(job, level, rest, None)
 
-    def _reached(self, job: int, chain: Chain, witness: tuple[Stimulus, ...]) -> Time | None:
+    def _replayed(self, job: int, witness: Witness) -> Time | None:
         from analyzer.scheduler.simulator import InvalidWitness, simulate, worst_interval
 
         system = self._jobs.system

@@ -1,10 +1,10 @@
 """Turns a chain, and the moves that reach it, into a schedule."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from analyzer.exact.jobs import Candidate, Chain, Jobs, bits
-from analyzer.exact.pushing import Move
+from analyzer.exact.jobs import Candidate, Chain, Jobs, bits, union
+from analyzer.exact.stances import Move, Stances
 from analyzer.exact.routes import Path, Route
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Section, Wait
 from analyzer.model.schedule import Action, EventKind, Milestone, Stimulus
@@ -13,27 +13,33 @@ from analyzer.model.schedule import Action, EventKind, Milestone, Stimulus
 class WitnessWriter:
     def __init__(self, jobs: Jobs) -> None:
         self._jobs = jobs
+        self._stances = Stances(jobs)
+        self._is_plain = not jobs.is_optimistic and len(jobs.levels) == len(jobs.tasks)
         self._entries: dict[int, Stimulus] = {}
 
-    def in_order(self, chain: Chain) -> list[Stimulus]:
-        """Release the least urgent job first. For straight jobs of distinct priorities that obstruct nobody."""
-        entries = self._entries
-        return [entries.get(id(candidate)) or self._entry(candidate) for candidate in reversed(chain)]
+    def set_up(self, chain: Chain, moves: Sequence[Move] | None) -> list[Stimulus]:
+        """Bring the jobs to their sections: by the moves, or else by releasing the least urgent job first."""
+        if moves is not None:
+            return self._by_moves(chain, moves)
+        if self._is_plain:
+            entries = self._entries
+            return [entries.get(id(candidate)) or self._entry(candidate) for candidate in reversed(chain)]
+        unpushed = (self._stances.unpushed(self._stances.of(candidate)) for candidate in reversed(chain))
+        return self._by_moves(chain, [move for moves in unpushed for move in moves])
 
-    def by_moves(self, chain: Chain, moves: Sequence[Move]) -> list[Stimulus]:
+    def _by_moves(self, chain: Chain, moves: Sequence[Move]) -> list[Stimulus]:
         """First every job that starts from a wait is brought there, in the idle system."""
         onward = {candidate.job: candidate.onward for candidate in chain}
-        held: dict[int, dict[int, int]] = {}
-        for move in moves:
-            held.setdefault(move.stance.job, {})[move.step] = move.held
-        scripts = {
-            stance.job: _Script(self._jobs, stance.job, stance.route, onward.get(stance.job, ()), held[stance.job])
-            for stance, step, _, _ in moves
-            if step == 0
-        }
+        held_at: dict[int, list[int]] = {}
+        held = 0
+        for stance, step, _ in moves:
+            held |= union(stance.entered(step))
+            held_at.setdefault(stance.job, []).append(held)
+        starts = [move.stance for move in moves if move.step == 0]
+        scripts = {s.job: _Script(self._jobs, s.job, s.route, onward.get(s.job, ()), held_at[s.job]) for s in starts}
         stimuli = [stimulus for script in scripts.values() for stimulus in script.prelude]
-        for (stance, is_tied), steps in groupby(moves, key=lambda move: (move.stance, move.is_tied)):
-            stimuli += scripts[stance.job].play([move.step for move in steps], stance.is_pusher, is_tied)
+        for (stance, level), run in groupby(moves, key=lambda move: (move.stance, move.level)):
+            stimuli += scripts[stance.job].play([move.step for move in run], stance.is_pusher, level.is_tied)
         return stimuli
 
     def requests(self, job: int, resources: int) -> tuple[list[Stimulus], dict[int, int]]:
@@ -69,7 +75,8 @@ class WitnessWriter:
     def _entry(self, candidate: Candidate) -> Stimulus:
         name = self._jobs.tasks[candidate.job].name
         entered = Milestone(name, EventKind.LOCKED, candidate.route.sections[-1].number)
-        self._entries[id(candidate)] = stimulus = Stimulus(Action.RELEASE, name, entered)
+        path = _trimmed(candidate.route.path + candidate.onward)
+        self._entries[id(candidate)] = stimulus = Stimulus(Action.RELEASE, name, entered, path)
         return stimulus
 
     def _covering(self, body: Body, resources: int) -> Iterator[Path]:
@@ -118,7 +125,7 @@ class _Walk:
 class _Script:
     """What the environment does, and what it sees, during each step of one job's route."""
 
-    def __init__(self, jobs: Jobs, job: int, route: Route, onward: Path, held: Mapping[int, int]) -> None:
+    def __init__(self, jobs: Jobs, job: int, route: Route, onward: Path, held: Sequence[int]) -> None:
         self._bit_of = jobs.bit_of
         self._name = jobs.tasks[job].name
         self._sections = route.sections
@@ -187,4 +194,4 @@ _QUEUEING = (Action.RELEASE, Action.WAKE, Action.TIMEOUT)
 
 def _trimmed(path: Path) -> Path:
     """Zeros at the end are what a job does anyway."""
-    return path[: max((k + 1 for k, decision in enumerate(path) if decision), default=0)]
+    return path and path[: max((k + 1 for k, decision in enumerate(path) if decision), default=0)]
