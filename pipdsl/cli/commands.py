@@ -1,8 +1,8 @@
 """One function per command. Each imports only what it uses, to start quickly."""
 
 import os
+import shlex
 from argparse import Namespace
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,16 +10,15 @@ from analyzer.model.ir import System, TaskKind
 from analyzer.model.kernels import KERNELS
 from analyzer.results.analysis import Analysis
 from pipdsl import api
-from pipdsl.cli.console import as_lines, print_document, print_lines, progress_line, tell
+from pipdsl.cli.console import as_lines, print_lines, progress_line, tell
+from pipdsl.cli.delivery import deliver_document, deliver_lines, deliver_result, deliver_translation, tell_verdict
 from pipdsl.cli.files import check_destination, write_file
 from pipdsl.cli.status import ExitStatus
 from pipdsl.codes import BAD_OPTION, refusal
 from pipdsl.frontends.inputs import Inputs
 from pipdsl.frontends.quantities import suggest
-from pipdsl.reports.json_result import to_dict
 from pipdsl.reports.json_values import dumps
-from pipdsl.reports.text.diagnostics import diagnostic_lines
-from pipdsl.reports.text.lines import Line, render
+from pipdsl.reports.text.structure import kernel_table
 from pipdsl.reports.wording import listed
 
 TIMING_FILE = Path("pipc-timing.toml")
@@ -29,20 +28,20 @@ def check(options: Namespace) -> ExitStatus:
     system = _load(options)
     with progress_line() as progress:
         result = api.check(system, time_limit=options.time_limit, progress=progress)
-    return _deliver_result(result.analysis, options)
+    return deliver_result(result.analysis, options.format, options.output)
 
 
 def analyze(options: Namespace) -> ExitStatus:
-    return _deliver_result(_analyze(_load(options), options), options)
+    return deliver_result(_analyze(_load(options), options), options.format, options.output)
 
 
 def explain(options: Namespace) -> ExitStatus:
     from pipdsl.reports.explain import explain
 
     analysis, task_name = _analyze_for_task(options)
-    _deliver_lines(as_lines(explain(analysis, task_name)), options.output)
+    deliver_lines(as_lines(explain(analysis, task_name)), options.output)
     if not analysis.is_safe:
-        _tell_verdict(analysis)
+        tell_verdict(analysis)
     return ExitStatus.of(analysis.is_safe)
 
 
@@ -56,8 +55,8 @@ def report(options: Namespace) -> ExitStatus:
         raise refusal(BAD_OPTION, f"the name {options.output} does not tell the report's format", remedy)
     date = _report_date()
     analysis = _analyze(_load(options), options)
-    _deliver_document(renderer(analysis, _options_in_force(analysis), date), options.output)
-    _tell_verdict(analysis)
+    deliver_document(renderer(analysis, _options_in_force(analysis), date), options.output)
+    tell_verdict(analysis)
     return ExitStatus.of(analysis.is_safe)
 
 
@@ -73,19 +72,20 @@ def verify(options: Namespace) -> ExitStatus:
         check_destination(options.output, [options.result, *(folder / path for path in inputs)])
     verification = verify(document, folder)
     if options.format == "json":
-        _deliver_document(dumps(verification.to_dict()), options.output)
+        deliver_document(dumps(verification.to_dict()), options.output)
     else:
-        _deliver_lines(as_lines(verification.to_text()), options.output)
+        deliver_lines(as_lines(verification.to_text()), options.output)
     return ExitStatus.of(verification.passed)
 
 
 def init(options: Namespace) -> ExitStatus:
-    inputs = _inputs(options)
-    output = options.output or inputs.timing or TIMING_FILE
-    check_destination(output, [*inputs.paths, *inputs.apis])
-    earlier = output if os.path.isfile(output) else None if output == inputs.timing else inputs.timing
-    write_file(output, replace(inputs, timing=earlier).timing_template(options.kernel))
-    tell([(f"wrote {output}: fill it in, then add `--timing {output}` to `pipc analyze`",)])
+    if options.output and options.timing and options.output != options.timing:
+        raise refusal(BAD_OPTION, "-o and --timing name different files", "give one: init updates the file in place")
+    path = options.output or options.timing or TIMING_FILE
+    inputs = replace(_inputs(options), timing=path if os.path.isfile(path) else None)
+    check_destination(path, [*inputs.paths, *inputs.apis])
+    write_file(path, inputs.timing_template(options.kernel))
+    tell([(f"wrote {path}: fill it in, then add `--timing {shlex.quote(path.as_posix())}` to `pipc analyze`",)])
     return ExitStatus.OK
 
 
@@ -93,14 +93,14 @@ def extract(options: Namespace) -> ExitStatus:
     from pipdsl.backends.notation import to_notation
 
     system = _load(options)
-    return _deliver_translation(to_notation(system), system, options.output)
+    return deliver_translation(to_notation(system), system, options.output)
 
 
 def emit(options: Namespace) -> ExitStatus:
     from pipdsl.backends.skeleton import emit
 
     system = _load(options)
-    return _deliver_translation(emit(system, options.target), system, options.output)
+    return deliver_translation(emit(system, options.target), system, options.output)
 
 
 def replay(options: Namespace) -> ExitStatus:
@@ -112,8 +112,6 @@ def replay(options: Namespace) -> ExitStatus:
 
 
 def kernels(options: Namespace) -> ExitStatus:
-    from pipdsl.reports.text.structure import kernel_table
-
     print_lines(kernel_table(KERNELS.values()))
     return ExitStatus.OK
 
@@ -171,43 +169,3 @@ def _options_in_force(analysis: Analysis) -> dict[str, str]:
         "--time-limit": f"{analysis.time_limit:g}",
     }
     return shown | ({"reading C": " ".join(analysis.system.options)} if analysis.system.options else {})
-
-
-def _deliver_result(analysis: Analysis, options: Namespace) -> ExitStatus:
-    from pipdsl.reports.sarif import to_sarif
-    from pipdsl.reports.text.result import result_lines
-
-    if options.format == "text":
-        _deliver_lines(result_lines(analysis), options.output)
-    else:
-        document = to_dict(analysis) if options.format == "json" else to_sarif(analysis, Path.cwd())
-        _deliver_document(dumps(document), options.output)
-    if options.output:
-        _tell_verdict(analysis)
-    return ExitStatus.of(analysis.is_safe)
-
-
-def _deliver_translation(text: str, system: System, output: Path | None) -> ExitStatus:
-    tell(diagnostic_lines(system.diagnostics, system.sources))
-    _deliver_document(text, output)
-    return ExitStatus.OK
-
-
-def _deliver_lines(lines: Sequence[Line], output: Path | None) -> None:
-    if output is None:
-        print_lines(lines)
-    else:
-        write_file(output, render(lines, colour=False))
-
-
-def _deliver_document(text: str, output: Path | None) -> None:
-    if output is None:
-        print_document(text)
-    else:
-        write_file(output, text)
-
-
-def _tell_verdict(analysis: Analysis) -> None:
-    from pipdsl.reports.text.result import verdict_line
-
-    tell([verdict_line(analysis)])

@@ -45,7 +45,10 @@ def test_the_status_is_the_verdict_in_every_format(write, text, words, status, f
         (["analyze", "a.pip", "--fast"], "--fast"),
         (["explain", "a.pip", "--task", "j1"], "did you mean 'J1'"),
         (["report", "a.pip", "-o", "report.pdf"], ".html or .tex"),
+        (["check", "-o", "broken.pip", "a.pip"], "name of a source file"),
         (["init", "a.pip"], "is for C"),
+        (["init", "main.c", "-o", "t.toml", "--timing", "u.toml"], "different files"),
+        (["verify", "a.pip", "--sources", "nowhere"], "no folder nowhere"),
         (["verify", "a.pip"], "not a JSON result"),
     ],
 )

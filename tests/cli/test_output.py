@@ -45,7 +45,7 @@ def test_refuses_an_output_that_is_an_input_or_no_file(write, output):
     files = {"main.c": '#include "sub/config.h"\n' + FIRMWARE, "sub/config.h": "#define X 1\n"}
     for name, text in files.items():
         write(name, text)
-    status, _, err = pipc("check", "main.c", "-o", output)
+    status, _, err = pipc("extract", "main.c", "-o", output)
     assert status == 2
     assert err.startswith("error[cannot-write]")
     assert {name: Path(name).read_text() for name in files} == files

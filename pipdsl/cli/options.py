@@ -1,0 +1,133 @@
+"""The options, in the groups that commands share."""
+
+import argparse
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from analyzer.model.budget import DEFAULT_TIME_LIMIT
+from analyzer.model.kernels import KERNELS
+from analyzer.results.analysis import Method
+from pipdsl.api import choose
+from pipdsl.cli.commands import TIMING_FILE
+from pipdsl.cli.console import print_lines
+from pipdsl.codes import BAD_OPTION, refusal
+
+_INSTEAD_OF_PRINTING = "write to OUT instead of standard output"
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, epilog: str, usage: str | None = None) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, usage, description, epilog, formatter_class=formatter, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise refusal(BAD_OPTION, message, f"see `{self.prog} --help`")
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        print_lines([])  # Flushes the help text, so that a closed pipe is reported like any other.
+        super().exit(status, message)
+
+    def add_choice(self, flag: str, known: Sequence[str], purpose: str, default: str | None = None) -> None:
+        """An option that takes any letter case, and answers a slip with a suggestion."""
+        self.add_argument(
+            flag,
+            type=lambda word: choose(flag.lstrip("-"), word, known),
+            default=default,
+            required=default is None,
+            metavar="|".join(known),
+            help=f"{purpose} (default: {default})" if default else purpose,
+        )
+
+
+def add_inputs(parser: Parser) -> None:
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help=".pip files; or C files, folders, compile_commands.json"
+    )
+    parser.add_argument(
+        "--kernel",
+        type=lambda word: choose("kernel", word, KERNELS),
+        metavar="NAME",
+        help="see `pipc kernels` (default: textbook; for C, that of the API in use)",
+    )
+    for_c = parser.add_argument_group("options for C")
+    for flag, name, metavar, purpose in (
+        ("-I", "include_dirs", "DIR", "look for headers in DIR"),
+        ("-D", "defines", "NAME[=VALUE]", "define a macro"),
+        ("--api", "api_files", "FILE", "the table of an in-house locking API"),
+    ):
+        for_c.add_argument(flag, dest=name, action="append", default=[], metavar=metavar, help=purpose)
+    for_c.add_argument("--timing", type=Path, metavar="FILE", help="durations from a file that `pipc init` wrote")
+
+
+def add_analysis(parser: Parser) -> None:
+    add_inputs(parser)
+    parser.add_choice("--method", list(Method), "how blocking times are found", Method.EXACT)
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help=f"then settle for safe bounds (default: {DEFAULT_TIME_LIMIT:g})",
+    )
+
+
+def add_output(parser: Parser) -> None:
+    _add_destination(parser, Path, _INSTEAD_OF_PRINTING)
+
+
+def add_result_output(parser: Parser) -> None:
+    _add_destination(parser, _not_a_source, _INSTEAD_OF_PRINTING)
+
+
+def add_result(parser: Parser) -> None:
+    parser.add_choice("--format", ("text", "json", "sarif"), "the form of the result", "text")
+    add_result_output(parser)
+
+
+def add_task(parser: Parser) -> None:
+    parser.add_argument("--task", required=True, metavar="NAME", help="the task whose worst case is wanted")
+
+
+def add_report(parser: Parser) -> None:
+    _add_destination(parser, Path, "the file to write: .html or .tex", required=True)
+
+
+def add_verify(parser: Parser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.json", help="saved from `pipc analyze --format json`")
+    parser.add_choice("--format", ("text", "json"), "the form of the result", "text")
+    parser.add_argument(
+        "--sources",
+        type=_folder,
+        metavar="DIR",
+        help="where the analysis was run, to compare the inputs' hashes (default: the result's folder, or here)",
+    )
+    add_result_output(parser)
+
+
+def add_init(parser: Parser) -> None:
+    _add_destination(parser, Path, f"the timing file to write or update (default: that of --timing, or {TIMING_FILE})")
+
+
+def add_emit(parser: Parser) -> None:
+    from pipdsl.backends.skeleton import TARGETS
+
+    parser.add_choice("--target", list(TARGETS), "the API to write for")
+    add_output(parser)
+
+
+def _add_destination(parser: Parser, read: Callable[[str], Path], purpose: str, required: bool = False) -> None:
+    parser.add_argument("-o", "--output", type=read, metavar="OUT", required=required, help=purpose)
+
+
+def _not_a_source(name: str) -> Path:
+    """`-o *.c` would otherwise replace the first source with the result for the rest."""
+    if name.lower().endswith((".c", ".h", ".pip")):
+        raise argparse.ArgumentTypeError(f"{name} is the name of a source file, not of a result")
+    return Path(name)
+
+
+def _folder(name: str) -> Path:
+    if not os.path.isdir(name):
+        raise argparse.ArgumentTypeError(f"there is no folder {name}")
+    return Path(name)
