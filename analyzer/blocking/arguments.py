@@ -9,8 +9,9 @@ ASSIGNMENT = Argument(
 )
 SECTION_SUMS = Argument(
     "section-sums",
-    "A less urgent job runs only while it is raised, and is not raised a second time. So each runs one stretch at most, "
-    "and a mutex that is not handed over serves one of them: this is the lesser of the two sums of longest stretches.",
+    "A less urgent job runs only while it is raised, and is not raised a second time. So each runs one stretch at "
+    "most, and a mutex that is not handed over serves one of them: this is the lesser of the two sums of "
+    "longest stretches.",
 )
 CHAIN_SWEEP = Argument(
     "chain-sweep",

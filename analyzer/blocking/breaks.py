@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from enum import Enum, auto
+from itertools import takewhile
 from typing import NamedTuple
 
 from analyzer.blocking.layout import Actor, Site
@@ -41,8 +42,11 @@ class Gap(NamedTuple):
 
 class Breaks(NamedTuple):
     gaps: list[Gap]
+    """A few for each section."""
     floor: int | None
     """Where there is no gap: the least priority at which a holder is left, if any is."""
+    resources: set[str]
+    """Those whose holder can be left so."""
 
 
 _GAPS_PER_SECTION = 3
@@ -52,64 +56,99 @@ def find_breaks(reach: Reach) -> Breaks:
     """Every break that cannot be excluded by looking at the code; some may not be reachable."""
     gaps: list[Gap] = []
     floors: set[int] = set()
+    resources: set[str] = set()
     lower = sorted(reach.lower, key=lambda actor: -actor.priority.most)
     for stretch in reach.stretches:
-        found = 0
+        enough = len(gaps) + _GAPS_PER_SECTION
         for broken in _breaks(reach, stretch):
             floors.add(broken.floor)
+            resources.add(broken.holder.name)
             if runners := _runners(broken, lower):
                 gaps.append(Gap(broken, runners))
-                if (found := found + 1) == _GAPS_PER_SECTION:
-                    break
-    return Breaks(gaps, min(floors, default=None))
+            if len(gaps) == enough:
+                break
+    return Breaks(gaps, min(floors, default=None), resources)
 
 
 def _runners(broken: Break, lower: list[Actor]) -> list[Actor]:
     busy = (broken.holder.actor, *broken.blocked)
-    return [actor for actor in lower if actor.priority.most >= broken.floor and actor not in busy]
+    able = takewhile(lambda actor: actor.priority.most >= broken.floor, lower)
+    return [actor for actor in able if actor not in busy]
 
 
 def _breaks(reach: Reach, stretch: Stretch) -> Iterator[Break]:
-    site, request, rules = stretch.site, stretch.request, reach.rules
+    site, request, rules, layout = stretch.site, stretch.request, reach.rules, reach.layout
     if site is None or request is None:
         return
-    own = max(site.actor.priority.least, *[held.ceiling.least for held in site.lineage])
+    own = max(site.actor.priority.least, site.held_ceiling)
     if site.resource.protocol is not Protocol.INHERIT:
         flaw = Flaw.LOW_CEILING if site.resource.protocol is Protocol.CEILING else Flaw.NO_INHERITANCE
         yield Break(flaw, site, request, own)
         return
-    rivals = [other for other in reach.layout.users[site.name] if other.actor is not site.actor and other.may_queue]
-    if rules.restore is Restore.SAVED:
-        for inner in site.inner:
-            if inner.resource.protocol is Protocol.INHERIT:
-                yield Break(Flaw.LOST_AT_UNLOCK, site, request, own, accomplice=inner)
+    for inner in site.inner if rules.restore is Restore.SAVED else ():
+        if inner.resource.protocol is Protocol.INHERIT:
+            yield Break(Flaw.LOST_AT_UNLOCK, site, request, own, accomplice=inner)
+    for call in _harmful_timeouts(reach, site) if layout.timed_calls else ():
+        yield Break(Flaw.LOST_AT_TIMEOUT, site, request, own, accomplice=call)
+    for rival in layout.users[site.name] if rules.fifo and site.may_queue else ():
+        if rival.actor is not site.actor:
+            yield Break(Flaw.FIFO_QUEUE, site, request, own, accomplice=rival)
+    if site.name in layout.nested_calls and not _follows_chains(reach):
+        for call in layout.nested_calls[site.name]:
+            if call.actor is not site.actor:
+                yield from _chain_breaks(reach, site, call, own)
+
+
+def _follows_chains(reach: Reach) -> bool:
+    """A boost reaches the end of every chain, and no unlock by the job there forgets it."""
+    rules = reach.rules
+    is_kept = rules.restore in (Restore.RECOMPUTED, Restore.AT_LAST_UNLOCK)
+    return rules.transitive and is_kept and (rules.max_chain is None or reach.layout.longest_chain <= rules.max_chain)
+
+
+def _harmful_timeouts(reach: Reach, holder: Site) -> Iterator[Site]:
+    """The timed calls whose giving up can leave the holder below a waiter."""
+    rules, layout = reach.rules, reach.layout
+    if rules.after_timeout is AfterTimeout.KEPT:
+        return
+    if rules.restore is Restore.SAVED or _can_keep_its_turn(reach, holder):
+        for held in holder.around:
+            yield from (call for call in layout.timed_calls.get(held.name, ()) if call.actor is not holder.actor)
     if rules.after_timeout is AfterTimeout.ALL_LOST:
-        for rival in rivals:
-            if rival.section.acquire is Acquire.TIMED and any(other.actor is not rival.actor for other in rivals):
-                yield Break(Flaw.LOST_AT_TIMEOUT, site, request, own, accomplice=rival)
-    if rules.fifo and site.may_queue:
-        for rival in reach.layout.users[site.name]:
-            if rival.actor is not site.actor:
-                yield Break(Flaw.FIFO_QUEUE, site, request, own, accomplice=rival)
-    if not rules.transitive or (rules.max_chain is not None and reach.layout.longest_chain > rules.max_chain):
-        for rival in rivals:
-            yield from _chain_breaks(reach, site, rival, own)
+        askers = reach.requests[holder.name].keys() - {holder.actor}
+        for call in layout.timed_calls.get(holder.name, ()):
+            if call.actor is not holder.actor and askers - {call.actor}:
+                yield call
+
+
+def _can_keep_its_turn(reach: Reach, holder: Site) -> bool:
+    """A job that got ahead of another waiter on a boost stays ahead when the boost goes, and is lent nothing."""
+    rules = reach.rules
+    if not holder.around or (rules.resorts_waiters and (rules.hands_over or rules.transitive)):
+        return False
+    return len({site.actor for site in reach.layout.users[holder.name]}) > 2
 
 
 def _chain_breaks(reach: Reach, holder: Site, call: Site, own: int) -> Iterator[Break]:
     """A less urgent job makes `call` and waits for the holder, and only then is lent the priority."""
     within = reach.lent_at(call)
-    if within is None:
+    if within is None or _share_a_lock(call, holder):
         return
     waiter, request = call.actor, Request(call, within)
-    if reach.layout.has_timeouts:
-        yield Break(Flaw.CHAIN_NOT_FOLLOWED, holder, request, own, (waiter,))
-    elif _can_overtake(call, holder):
+    if _can_overtake(call, holder):
         yield Break(Flaw.CHAIN_NOT_FOLLOWED, holder, request, max(own, waiter.priority.least), (waiter,))
-    else:
-        for push, is_held in _pushes(reach, call, holder):
+        return
+    for push, is_held in _pushes(reach, call, holder):
+        if reach.layout.timed_calls:
+            yield Break(Flaw.CHAIN_NOT_FOLLOWED, holder, request, own, (waiter,), push)
+        else:
             floor, blocked = max(own, push.actor.priority.least), (waiter, push.actor) if is_held else (waiter,)
             yield Break(Flaw.CHAIN_NOT_FOLLOWED, holder, request, floor, blocked, push)
+
+
+def _share_a_lock(call: Site, holder: Site) -> bool:
+    held = {site.name for site in call.around if site.resource.is_mutex and not site.resource.merged}
+    return any(site.name in held for site in holder.around)
 
 
 def _can_overtake(call: Site, holder: Site) -> bool:
@@ -130,7 +169,8 @@ def _pushes(reach: Reach, call: Site, holder: Site) -> Iterator[tuple[Site, bool
     for site, is_held in taken:
         for push in reach.layout.users[site.name]:
             pusher = push.actor
+            may_leave = bool(reach.layout.timed_calls) and (push.section.acquire is Acquire.TIMED or bool(push.around))
             is_strong = pusher.priority.most >= holder.actor.priority.least or bool(push.around)
-            is_free = pusher is not call.actor and not (is_held and pusher is holder.actor)
-            if push.may_queue and pusher.priority.least < reach.level and is_strong and is_free:
+            is_free = pusher is not call.actor and (may_leave or not is_held or pusher is not holder.actor)
+            if push.may_queue and is_strong and is_free and (may_leave or pusher.priority.least < reach.level):
                 yield push, is_held

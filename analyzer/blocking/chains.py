@@ -4,7 +4,6 @@ A sweep from the least urgent job up keeps the longest chain for each state of t
 case, so its width is capped; `section_sums` is the polynomial bound that holds whatever happens.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence, Set
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
@@ -17,6 +16,9 @@ from analyzer.model.time import Time
 
 _PROCESSOR = 1
 """The bit held by the one job that has raised itself."""
+
+_WORK, _FEW_JOBS, _LEAST_WIDTH = 20_000_000, 15, 4
+"""A sweep takes some `_WORK / jobs**2` steps at most: with many jobs it would not finish anyway."""
 
 Queues: TypeAlias = tuple[tuple[Time, ...], ...]
 """For each queued mutex, the lengths of its owner and then of its waiters, most urgent first."""
@@ -94,11 +96,11 @@ class ChainSearch:
         queued = [name for name in reach.requests if reach.rules.hands_over and self._is_orderly(name)]
         self._queue = {name: index for index, name in enumerate(queued)}
 
-    def sweep(self, work: int, *, cautious: bool = False) -> Sweep:
-        """Take about `work` steps at most. A `cautious` chain is easier to reach, but bounds nothing."""
+    def sweep(self, *, cautious: bool = False) -> Sweep:
+        """A `cautious` chain is easier to reach, but bounds nothing."""
         jobs = sorted(self._stretches, key=lambda actor: (actor.task.priority is not None, actor.priority.least))
         options = [self._options(job, cautious) for job in jobs]
-        width = max(1, work // max(1, sum(map(len, options))))
+        width = max(_LEAST_WIDTH, _WORK // max(len(jobs), _FEW_JOBS) ** 2 // max(1, sum(map(len, options))))
         ahead = list(accumulate((max(o.length for o in its) for its in reversed(options)), initial=0))[::-1]
         best, is_complete = Chain(0, ()), True
         states = {_State(0, 0, 0, 0, 0, ((),) * len(self._queue)): best}
@@ -229,7 +231,7 @@ def _dominates(option: _Option, shorter: _Option) -> bool:
         (option.holds, option.obstructs, option.needs, option.joins)
         == (shorter.holds, shorter.obstructs, shorter.needs, shorter.joins)
         and not (option.passes & ~shorter.passes or shorter.asks & ~option.asks)
-        and Counter(option.drains) <= Counter(shorter.drains)
+        and all(option.drains.count(index) <= shorter.drains.count(index) for index in option.drains)
     )
 
 
@@ -260,7 +262,8 @@ def _extended(states: dict[_State, Chain], options: list[_Option], raises_barrie
 
 def _requeued(queues: Queues, option: _Option) -> tuple[Queues, Time]:
     """The queues once the job has reached its stretch, and the length of the owners that finished for it."""
-    after, lost = list(queues), 0 * option.length
+    after = list(queues)
+    lost: Time = 0
     for index in option.drains:
         if after[index]:
             lost += after[index][0]

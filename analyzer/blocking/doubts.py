@@ -32,8 +32,8 @@ _FLAWS = {
         "let {holder} take {other} outside {lock}, or guard both with one mutex",
     ),
     Flaw.LOST_AT_TIMEOUT: (
-        "{kernel} takes back the inherited priority when another waiter for {lock} gives up",
-        "wait for {lock} without a timeout",
+        "{kernel} takes back the inherited priority when a waiter for {other} gives up",
+        "wait for {other} without a timeout",
     ),
     Flaw.FIFO_QUEUE: (
         "{kernel} can hand {lock} to the first waiter instead of the most urgent",
@@ -71,11 +71,6 @@ def diagnostics(doubts: Mapping[str, Iterable[Doubt]]) -> list[Diagnostic]:
         )
         for doubt, names in causes.values()
     ]
-
-
-def kernel_note(kernel: Kernel) -> Diagnostic:
-    message = f"not known for {kernel.title}, and so taken at its worse: {kernel.note}"
-    return Diagnostic(codes.KERNEL_ASSUMED, message)
 
 
 def inversion(gap: Gap, kernel: Kernel, witness: Witness | None = None, variant: int = 0) -> Doubt:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from analyzer.blocking.plain import rests_on_approximation
 from analyzer.blocking.reach import Stretch
 from analyzer.model.ir import Protocol, Section, System, Task, walk_holding
 from analyzer.model.schedule import Event, EventKind, Trace, Witness
@@ -41,27 +42,29 @@ def links_of(system: System, victim: Task, stretches: Iterable[Stretch]) -> tupl
     for stretch in stretches:
         section = stretch.extent.section if stretch.extent else None
         asker = stretch.request.site.actor.task if stretch.request else None
-        raiser = stretch.site.section if stretch.site else None
-        cause = _cause(system, victim, raiser, asker)
-        links.append(_new_link(stretch.actor.task, section, stretch.length or 0, cause, asker))
+        links.append(new_link(system, victim, stretch.actor.task, section, stretch.length or 0, asker))
     return _most_urgent_first(system, links)
 
 
-def rests_on_approximation(system: System, witness: Witness) -> bool:
-    """The code may be unable to follow this schedule."""
-    tasks = [system.task_named[name] for name in {stimulus.task for stimulus in witness}]
-    return any(task.approximate for task in tasks)
+def new_link(
+    system: System, victim: Task, holder: Task, section: Section | None, duration: Time, asker: Task | None
+) -> Link:
+    """Without a section it is the whole job, and without an asker the holder has raised itself."""
+    if asker is None:
+        cause = Cause.CEILING if _has_ceiling(system, section) else Cause.NON_PREEMPTIVE
+    elif asker is victim:
+        cause = Cause.DIRECT
+    else:
+        cause = Cause.TRANSITIVE if _is_below(asker, victim) else Cause.PUSH_THROUGH
+    number, resource = (section.number, section.resource) if section else (0, None)
+    return Link(holder.name, number, resource, duration, cause, asker.name if asker else None)
 
 
 def _link(system: System, victim: Task, runs: list[Event], wait: Event | None) -> Link:
-    task = system.task_named[runs[0].task]
-    section = _enclosing(task, {event.section for event in runs})
-    is_lent = wait is not None and (
-        section is None or system.resources[section.resource].protocol is not Protocol.CEILING
-    )
-    asker = system.task_named[wait.task] if wait and is_lent else None
-    cause = _cause(system, victim, section, asker)
-    return _new_link(task, section, sum(event.duration for event in runs), cause, asker)
+    holder = system.task_named[runs[0].task]
+    section = _enclosing(holder, {event.section for event in runs})
+    asker = system.task_named[wait.task] if wait and not _has_ceiling(system, section) else None
+    return new_link(system, victim, holder, section, sum(event.duration for event in runs), asker)
 
 
 def _enclosing(task: Task, numbers: set[int]) -> Section | None:
@@ -73,18 +76,8 @@ def _enclosing(task: Task, numbers: set[int]) -> Section | None:
     return common[-1] if common and 0 not in numbers else None
 
 
-def _cause(system: System, victim: Task, section: Section | None, asker: Task | None) -> Cause:
-    if asker is victim:
-        return Cause.DIRECT
-    if asker is not None:
-        return Cause.TRANSITIVE if _is_below(asker, victim) else Cause.PUSH_THROUGH
-    has_ceiling = section is not None and system.resources[section.resource].protocol is Protocol.CEILING
-    return Cause.CEILING if has_ceiling else Cause.NON_PREEMPTIVE
-
-
-def _new_link(task: Task, section: Section | None, duration: Time, cause: Cause, asker: Task | None) -> Link:
-    number, resource = (section.number, section.resource) if section else (0, None)
-    return Link(task.name, number, resource, duration, cause, asker.name if asker else None)
+def _has_ceiling(system: System, section: Section | None) -> bool:
+    return section is not None and system.resources[section.resource].protocol is Protocol.CEILING
 
 
 def _is_below(task: Task, victim: Task) -> bool:

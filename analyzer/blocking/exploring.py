@@ -9,7 +9,6 @@ from analyzer.model.ir import Protocol
 from analyzer.model.kernels import Rules
 from analyzer.scheduler.explorer import WorstCase, explore
 
-MAX_STATES = 20_000
 _MAX_PLACINGS = 20
 """Per state allowed. A system whose jobs can be placed in more ways is not worth starting on."""
 

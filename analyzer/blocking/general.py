@@ -114,7 +114,7 @@ class GeneralAnalysis:
 
 def _as_felt(rules: Rules, layout: Layout) -> Rules:
     """The rules, with those that this system never meets set as in the textbook."""
-    if not layout.has_timeouts:
+    if not layout.timed_calls:
         rules = rules._replace(after_timeout=TEXTBOOK.after_timeout)
         if not any(site.inner for site in layout.sites):
             return Rules(hands_over=rules.hands_over, fifo=rules.fifo)

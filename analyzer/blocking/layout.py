@@ -88,6 +88,15 @@ class Site:
         return self.resource.is_mutex and self.section.acquire is not Acquire.TRY
 
     @cached_property
+    def held_ceiling(self) -> int:
+        """The least priority that ceilings give its holder."""
+        return max(held.ceiling.least for held in self.lineage)
+
+    @cached_property
+    def held_shield(self) -> int:
+        return max(self.actor.shield, *[held.shield for held in self.lineage])
+
+    @cached_property
     def requests(self) -> "list[Site]":
         """The locks that its holder may have to wait for."""
         return [site for site in self.inner if site.may_queue]
@@ -106,7 +115,13 @@ class Layout:
         for actor in self.actors:
             self._index(actor, actor.task.body, (), 0)
         self.sites = [site for actor in self.actors for site in actor.sites]
-        self.has_timeouts = any(site.section.acquire is Acquire.TIMED for site in self.sites)
+        self.nested_calls: dict[str, list[Site]] = {}
+        self.timed_calls: dict[str, list[Site]] = {}
+        for site in self.sites:
+            if site.may_queue and site.around:
+                self.nested_calls.setdefault(site.name, []).append(site)
+            if site.section.acquire is Acquire.TIMED:
+                self.timed_calls.setdefault(site.name, []).append(site)
         self.self_raising = [site for site in self.sites if site.shield > self.bottom]
         """The ceiling sections and the non-preemptive regions."""
         lockers = (max(site.actor.priority.most, site.ceiling.most) for site in self.sites if site.resource.is_mutex)
@@ -117,8 +132,8 @@ class Layout:
         found = set(resources)
         pending = list(found)
         while pending:
-            for site in self.users.get(pending.pop(), ()):
-                outer = {held.name for held in site.around if site.may_queue and held.resource.is_mutex} - found
+            for call in self.nested_calls.get(pending.pop(), ()):
+                outer = {held.name for held in call.around if held.resource.is_mutex} - found
                 found |= outer
                 pending.extend(outer)
         return found

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from analyzer.blocking import arguments
-from analyzer.blocking.evidence import rests_on_approximation
 from analyzer.model.budget import Budget
 from analyzer.model.ir import Acquire, Protocol, Section, System, Task, Unmodelled, Wait, walk_holding
 from analyzer.model.kernels import TEXTBOOK, AfterTimeout, Kernel
+from analyzer.model.schedule import Witness
 from analyzer.results.blocking import Blocking, Status
 from analyzer.results.locks import LockOrder
 
@@ -50,13 +49,9 @@ def exact_results(system: System, budget: Budget) -> list[Blocking]:
     ]
 
 
-def assignment_results(system: System) -> list[Blocking]:
-    from analyzer.paper.bounds import classic_bounds
-
-    return [
-        Blocking(Status.BOUND, bounds and bounds.assignment, argument=arguments.ASSIGNMENT)
-        for bounds in classic_bounds(system)
-    ]
+def rests_on_approximation(system: System, witness: Witness) -> bool:
+    """The code may be unable to follow this schedule."""
+    return any(system.task_named[stimulus.task].approximate for stimulus in witness)
 
 
 def _is_plain(task: Task, kernel: Kernel) -> bool:

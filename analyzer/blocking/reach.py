@@ -112,20 +112,22 @@ class Reach:
 
     def _can_be_lent_to(self, site: Site) -> bool:
         """A waiter can find a less urgent job in this section, and not raised by a ceiling already."""
-        if site.actor.priority.least >= self.level or any(held.ceiling.least >= self._floor for held in site.lineage):
+        if site.actor.priority.least >= self.level or site.held_ceiling >= self._floor:
             return False
-        shield = max(site.actor.shield, *[held.shield for held in site.lineage])
-        can_stop = self.rules.hands_over or site.requests or site.waits or site.actor.hides_locks
-        return bool(can_stop) or shield < max(self.layout.top_locker, self._floor)
+        if site.held_shield < max(self.layout.top_locker, self._floor):
+            return True
+        return bool(self.rules.hands_over or site.requests or site.waits or site.actor.hides_locks)
 
     def _add_stretch(self, site: Site, request: Request | None) -> None:
-        kept = site
-        if self.keeps_boost and (request or site.inner):
-            kept = next((held for held in site.lineage if held.resource.protocol is Protocol.INHERIT), site)
+        kept = extent = site
+        if site.around:
+            if self.keeps_boost and (request or site.inner):
+                kept = next((held for held in site.around if held.resource.protocol is Protocol.INHERIT), site)
+            extent = next(held for held in site.lineage if held.shield >= self._floor or held is kept)
         scope = kept if kept.resource.is_mutex else None
-        extent = next(held for held in site.lineage if held.shield >= self._floor or held is kept)
         stretch = Stretch(site.actor, site, request, scope, None if site.actor.shield >= self._floor else extent)
         self.stretches.append(stretch)
-        if request:
-            self._lent[site] = stretch
-        self._pending.extend(Request(later, stretch) for later in stretch.requests)
+        if kept.inner:
+            self._pending += [Request(later, stretch) for later in stretch.requests]
+            if request:
+                self._lent[site] = stretch

@@ -105,7 +105,7 @@ class _Window:
         self_raised = self._one_of_each_job(stretch for stretch in reach.stretches if not stretch.request)
         if self_raised.sleeps:
             raise _NoBound("a job that raises itself can sleep again and again", "do not sleep under a ceiling")
-        has_leftovers = reach.layout.has_timeouts or any(s.request and s.scope is not s.site for s in reach.stretches)
+        has_leftovers = reach.layout.timed_calls or any(s.request and s.scope is not s.site for s in reach.stretches)
         first = self._one_of_each_job(reach.stretches) if has_leftovers else self_raised
 
         def charge(cost: _Cost) -> tuple[Time, Time]:

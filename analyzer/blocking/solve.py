@@ -1,8 +1,7 @@
 """The entry point: plain systems go straight to the exact engine, and all others through the general analysis."""
 
-from analyzer.blocking import doubts
-from analyzer.blocking.exploring import MAX_STATES
-from analyzer.blocking.plain import assignment_results, exact_results, unusual_tasks
+from analyzer.blocking.codes import KERNEL_ASSUMED
+from analyzer.blocking.plain import exact_results, unusual_tasks
 from analyzer.locks.hazards import spans_cores
 from analyzer.model.budget import Budget
 from analyzer.model.diagnostics import Diagnostic
@@ -10,6 +9,9 @@ from analyzer.model.ir import System
 from analyzer.model.kernels import Kernel
 from analyzer.results.blocking import Blocking, Status
 from analyzer.results.locks import LockOrder
+
+MAX_STATES = 20_000
+"""About a second of exploration."""
 
 
 def blocking_times(
@@ -21,12 +23,18 @@ def blocking_times(
     """
     if spans_cores(system):
         return [Blocking(Status.UNKNOWN) for _ in system.tasks], []
-    notes = [doubts.kernel_note(kernel)] if kernel.note else []
-    unusual = unusual_tasks(system, kernel, lock_order)
-    if not unusual:
-        return exact_results(system, budget) if search else assignment_results(system), notes
+    notes = []
+    if kernel.note:
+        notes = [Diagnostic(KERNEL_ASSUMED, f"not known of {kernel.title}, and so taken at its worse: {kernel.note}")]
 
-    from analyzer.blocking.general import GeneralAnalysis
+    if unusual := unusual_tasks(system, kernel, lock_order):
+        from analyzer.blocking.general import GeneralAnalysis
 
-    results, findings = GeneralAnalysis(system, kernel, lock_order, budget, search, max_states, unusual).run()
-    return results, notes + findings
+        results, findings = GeneralAnalysis(system, kernel, lock_order, budget, search, max_states, unusual).run()
+        return results, notes + findings
+    if search:
+        return exact_results(system, budget), notes
+
+    from analyzer.blocking.assignment import assignment_results
+
+    return assignment_results(system), notes

@@ -67,7 +67,7 @@ def stage_gap(reach: Reach, programs: Programs, broken: Break, runner: Actor) ->
         is_pushed = broken.flaw is Flaw.CHAIN_NOT_FOLLOWED and broken.accomplice is not None
         stage.enter_lower((broken.accomplice, broken.request.site) if is_pushed else None)
         stage.enter_upper()
-        return stage.let_in(runner, reach.level)
+        return stage.let_in(runner)
     except InvalidWitness:
         return None
 
@@ -144,6 +144,7 @@ class _Stage:
         self._simulator = Simulator([programs[actor] for actor in cast], rules)
         self._recorder = Recorder(self._simulator)
         self._may_skip = any(site.section.acquire is Acquire.TRY for actor in cast for site in actor.sites)
+        self._may_stall = any(site.waits for actor in cast for site in actor.sites)
         self._dozing: set[Actor] = set()
         """Those that wait just before their section, to be woken instead of released."""
         for part in (*lower, *upper):
@@ -166,22 +167,22 @@ class _Stage:
     def finish(self, level: int) -> tuple[Witness, Trace]:
         """Run until the interval ends, waking the sleepers that hold it up."""
         simulator = self._simulator
-        while self._is_pending(level):
-            stalled = [sleeper for j, sleeper in simulator.stalled() if simulator.programs[j].priority >= level]
-            running = simulator.running()
-            if stalled and (running is None or simulator.rank(running) < 2 * level):
-                self._recorder.act(Action.WAKE, stalled[0])
+        while self._is_pending():
+            stalled = simulator.stalled() if self._may_stall else []
+            sleepers = [sleeper for j, sleeper in stalled if simulator.programs[j].priority >= level]
+            if sleepers and not self._runs_above(level - 1):
+                self._recorder.act(Action.WAKE, sleepers[0])
             else:
                 self._step()
         while self._may_skip and simulator.advance():
             pass  # A try-lock that fails can leave a job with decisions that it never meets.
         return self._recorder.finish(), Trace(tuple(simulator.events), ())
 
-    def let_in(self, runner: Actor, level: int) -> Witness | None:
+    def let_in(self, runner: Actor) -> Witness | None:
         simulator, j = self._simulator, self._index[runner]
-        while (running := simulator.running()) is not None and simulator.rank(running) > 2 * runner.priority.least:
+        while self._runs_above(runner.priority.least):
             self._step()
-        if not self._is_pending(level):
+        if not self._is_pending():
             return None
         self._recorder.act(Action.RELEASE, j)
         self._recorder.give_processor(j)
@@ -189,9 +190,13 @@ class _Stage:
             pass
         return self._recorder.finish()
 
-    def _is_pending(self, level: int) -> bool:
-        jobs = zip(self._simulator.programs, self._simulator.jobs, strict=True)
-        return any(job.phase not in (IDLE, ASLEEP) and program.priority >= level for program, job in jobs)
+    def _runs_above(self, priority: int) -> bool:
+        """The running job keeps the processor from a job of this priority."""
+        running = self._simulator.running()
+        return running is not None and self._simulator.rank(running) > 2 * priority
+
+    def _is_pending(self) -> bool:
+        return any(self._simulator.jobs[self._index[part.actor]].phase not in (IDLE, ASLEEP) for part in self._upper)
 
     def _doze(self, part: _Part, waits: int) -> None:
         for _ in range(waits):

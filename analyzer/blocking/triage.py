@@ -6,7 +6,7 @@ from analyzer.blocking import doubts
 from analyzer.blocking.doubts import Doubt
 from analyzer.blocking.layout import Actor, Layout
 from analyzer.blocking.reach import Reach
-from analyzer.model.ir import Acquire, Protocol, Unmodelled
+from analyzer.model.ir import Protocol, Unmodelled
 from analyzer.results.blocking import Status
 from analyzer.results.locks import LockOrder
 
@@ -17,8 +17,7 @@ class Triage:
         self._deadlocks = [(cycle, layout.behind(cycle.resources)) for cycle in order.deadlocks]
         self._leaks = [(site, layout.behind([site.name])) for site in layout.sites if site.section.leaks]
         hung = order.frozen.union(order.undecided, *[behind for _, behind in self._leaks])
-        timed = {site.name for site in layout.sites if site.section.acquire is Acquire.TIMED}
-        self._resuming = order.until_timeout | (hung & timed)
+        self._resuming = order.until_timeout | hung.intersection(layout.timed_calls)
         """A job may wait for these for any time, and then go on."""
         self.unreliable = hung | order.until_timeout
         """The resources that may stay held for any time."""

@@ -14,14 +14,12 @@ from analyzer.blocking.layout import Actor, Layout, Site
 from analyzer.blocking.reach import Reach, Stretch
 from analyzer.blocking.sleeps import single_sleeper, sleep_window, sleeping_sites
 from analyzer.blocking.staging import Programs, stage_chain
+from analyzer.blocking.steadiness import steady_actors
 from analyzer.blocking.triage import Triage
 from analyzer.model.budget import Budget
 from analyzer.model.kernels import Kernel
 from analyzer.results.blocking import Argument
 from analyzer.scheduler.simulator import simulate
-
-_SWEEP_STEPS = 1_000_000
-"""For all tasks of a system together."""
 
 
 class Setting(NamedTuple):
@@ -46,19 +44,20 @@ class Bound(NamedTuple):
     argument: Argument
     reach: Reach
     has_sleep: bool = False
+    aim: Chain | None = None
+    """For a schedule to aim at, if there is something better than `chain`."""
 
 
 class Variant:
     def __init__(self, setting: Setting, index: int) -> None:
         self._setting, self._layout, self._index = setting, setting.layout, index
         self._rules = setting.kernel.variants[index]
-        self._work = _SWEEP_STEPS // len(self._layout.actors)
         self._inversions: list[Inversion] = []
 
     def bound(self, victim: Actor) -> Bound | list[Doubt]:
         """A safe bound at this task's priority, or all the reasons why there is none."""
         reach = Reach(self._layout, self._rules, victim.priority.least)
-        (gaps, floor), sleeping = find_breaks(reach), sleeping_sites(reach)
+        (gaps, floor, _), sleeping = find_breaks(reach), sleeping_sites(reach)
         found = [*self._setting.triage.of_level(reach), *_missing_durations(reach.stretches)]
         if gaps:
             return self._with_gaps(reach, victim, gaps, found, sleeping)
@@ -70,10 +69,11 @@ class Variant:
 
     def stage(self, victim: Actor, bound: Bound) -> Reached:
         """The best of the schedules that aim at the bound's chain, and at one that is easier to reach."""
-        best = self._staged(victim, bound.reach, bound.chain)
-        if best.blocking < bound.chain.length and self._setting.may_search:
+        aim = bound.aim or bound.chain
+        best = self._staged(victim, bound.reach, aim)
+        if best.blocking < aim.length and self._setting.may_search:
             search = ChainSearch(bound.reach, self._setting.passes, self._steady)
-            easier = self._staged(victim, bound.reach, search.sweep(self._work, cautious=True).longest)
+            easier = self._staged(victim, bound.reach, search.sweep(cautious=True).longest)
             best = max(best, easier, key=lambda reached: reached.blocking)
         return best
 
@@ -94,10 +94,10 @@ class Variant:
     def _unbroken(self, reach: Reach) -> Bound:
         sums = section_sums(reach)
         if sums.length and self._setting.may_search:
-            longest, is_complete = ChainSearch(reach, self._setting.passes, self._steady).sweep(self._work)
+            longest, is_complete = ChainSearch(reach, self._setting.passes, self._steady).sweep()
             if is_complete and longest.length < sums.length:
                 return Bound(longest, arguments.CHAIN_SWEEP, reach)
-            sums = Chain(sums.length, longest.stretches)
+            return Bound(sums, arguments.SECTION_SUMS, reach, aim=longest)
         return Bound(sums, arguments.SECTION_SUMS, reach)
 
     def _with_sleeps(self, reach: Reach, sleeping: list[Site], found: list[Doubt]) -> Bound | list[Doubt]:
@@ -113,7 +113,7 @@ class Variant:
     def _without_gap(self, reach: Reach, floor: int, found: list[Doubt]) -> Bound | list[Doubt]:
         wider = Reach(self._layout, self._rules, reach.level, floor)
         whole = [stretch.whole() for stretch in wider.stretches]
-        found = [*found, *self._setting.triage.of_level(wider), *_missing_durations(whole)]
+        found = [*found, *self._setting.triage.of_level(wider), *_missing_durations(whole + wider.stretches)]
         found += map(doubts.sleep_in_break, sleeping_sites(wider))
         return found or Bound(longest_of_each_job(whole), arguments.BROKEN_INHERITANCE, reach)
 
@@ -159,17 +159,7 @@ class Variant:
 
     @cached_property
     def _steady(self) -> set[Actor]:
-        return {actor for actor in self._layout.actors if self._is_steady(actor)}
-
-    def _is_steady(self, actor: Actor) -> bool:
-        """While one of its jobs is pending, no less urgent job runs outside its sections."""
-        if actor.task.priority is None or actor.hides_locks or any(site.waits for site in actor.sites):
-            return False
-        reach, triage = Reach(self._layout, self._rules, actor.priority.least), self._setting.triage
-        stalling = {site.name for site in sleeping_sites(reach)} | triage.unreliable | triage.hidden_from(actor)
-        stalling.update(gap.broken.holder.name for gap in find_breaks(reach).gaps)
-        stalling.update(site.name for site in self._layout.sites if site.unmodelled)
-        return self._layout.behind(stalling).isdisjoint(actor.task.resources)
+        return steady_actors(self._layout, self._rules, self._setting.triage)
 
 
 def _missing_durations(stretches: list[Stretch]) -> list[Doubt]:
