@@ -10,7 +10,7 @@ from analyzer.model.ir import System, TaskKind
 from analyzer.model.kernels import KERNELS
 from analyzer.results.analysis import Analysis
 from pipdsl import api
-from pipdsl.cli.console import as_lines, print_lines, progress_line, tell
+from pipdsl.cli.console import StatusLine, as_lines, print_lines, tell
 from pipdsl.cli.delivery import deliver_document, deliver_lines, deliver_result, deliver_translation, tell_verdict
 from pipdsl.cli.files import check_destination, write_file
 from pipdsl.cli.status import ExitStatus
@@ -26,7 +26,7 @@ TIMING_FILE = Path("pipc-timing.toml")
 
 def check(options: Namespace) -> ExitStatus:
     system = _load(options)
-    with progress_line() as progress:
+    with StatusLine("checking") as progress:
         result = api.check(system, time_limit=options.time_limit, progress=progress)
     return deliver_result(result.analysis, options.format, options.output)
 
@@ -128,7 +128,8 @@ def _inputs(options: Namespace) -> Inputs:
 
 def _load(options: Namespace) -> System:
     inputs = _inputs(options)
-    system = inputs.load(options.kernel)
+    with StatusLine("reading"):
+        system = inputs.load(options.kernel)
     if getattr(options, "output", None):
         check_destination(options.output, [*inputs.paths, *(source.path for source in system.sources)])
     if inputs.timing is None and os.path.isfile(TIMING_FILE) and inputs.are_c():
@@ -137,7 +138,7 @@ def _load(options: Namespace) -> System:
 
 
 def _analyze(system: System, options: Namespace) -> Analysis:
-    with progress_line() as progress:
+    with StatusLine("analyzing") as progress:
         return api.analyze(system, options.method, time_limit=options.time_limit, progress=progress).analysis
 
 

@@ -3,8 +3,9 @@
 import io
 import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
+from threading import Event, Thread
 from time import monotonic
 from typing import TextIO
 
@@ -13,8 +14,8 @@ from pipdsl.codes import CANNOT_WRITE, refusal
 from pipdsl.reports.text.lines import Line, render
 from pipdsl.reports.wording import printable
 
-_QUIET_SECONDS = 0.5
-_REDRAW_SECONDS = 0.1
+_QUIET_SECONDS = 1.0
+_REDRAW_SECONDS = 0.2
 
 
 def print_lines(lines: Iterable[Line]) -> None:
@@ -40,32 +41,35 @@ def tell(lines: Iterable[Line]) -> None:
         _write(sys.stderr, render(lines, _wants_colour(sys.stderr)))
 
 
-@contextmanager
-def progress_line() -> Iterator[Progress | None]:
-    """On a terminal, a status line that appears once a run takes a while and is wiped at its end."""
-    if not _is_terminal(sys.stderr):
-        yield None
-        return
-    due = monotonic() + _QUIET_SECONDS
-    shown = ""
+class StatusLine:
+    """On a terminal, a line that appears once the work takes a while, ticks, and is wiped at the end."""
 
-    def draw(text: str) -> None:
-        nonlocal shown
+    def __init__(self, activity: str) -> None:
+        self._activity = activity
+        self._finished = Event()
+        self._ticker = Thread(target=self._tick, daemon=True)
+
+    def __enter__(self) -> Progress:
+        if _is_terminal(sys.stderr):
+            self._ticker.start()
+        return self._report
+
+    def __exit__(self, *_: object) -> None:
+        self._finished.set()
+        if self._ticker.is_alive():
+            self._ticker.join()
+
+    def _report(self, stage: str, done: int, total: int) -> None:
+        self._activity = f"{stage}: {done}/{total}"
+
+    def _tick(self) -> None:
+        start, shown = monotonic(), ""
         with suppress(OSError):
-            _write(sys.stderr, f"\r{text:<{len(shown)}}\r")
-        shown = text
-
-    def report(stage: str, done: int, total: int) -> None:
-        nonlocal due
-        if monotonic() >= due:
-            due = monotonic() + _REDRAW_SECONDS
-            draw(f"{printable(stage)}: {done}/{total}")
-
-    try:
-        yield report
-    finally:
-        if shown:
-            draw("")
+            while not self._finished.wait(_REDRAW_SECONDS if shown else _QUIET_SECONDS):
+                shown = f"{printable(self._activity)} ({monotonic() - start:.0f}s)".ljust(len(shown))
+                _write(sys.stderr, f"\r{shown}")
+            if shown:
+                _write(sys.stderr, f"\r{' ' * len(shown + '^C')}\r")
 
 
 def _print_result(text: str, encoding: str | None) -> None:

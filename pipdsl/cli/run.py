@@ -6,7 +6,6 @@ import sys
 from collections.abc import Sequence
 
 from analyzer.model.diagnostics import InputError
-from pipdsl.cli.arguments import parse_arguments
 from pipdsl.cli.console import tell
 from pipdsl.cli.status import ExitStatus
 from pipdsl.reports.text.diagnostics import diagnostic_lines
@@ -24,6 +23,8 @@ def main() -> int:
 
 def run(argv: Sequence[str]) -> ExitStatus:
     try:
+        from pipdsl.cli.arguments import parse_arguments  # Here, so that Ctrl-C ends the imports cleanly too.
+
         arguments = parse_arguments(argv)
         return ExitStatus(arguments.run(arguments))
     except InputError as error:

@@ -5,6 +5,8 @@ import io
 import os
 import subprocess
 import sys
+import threading
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import pytest
@@ -107,18 +109,26 @@ def test_colour_needs_a_terminal_and_yields_to_no_color(write, monkeypatch):
     assert "\x1b[" not in pipc("check", name, out=Terminal()).out
 
 
-def test_progress_needs_a_terminal_and_is_wiped(write, monkeypatch):
-    name, analyze = write("a.pip", PLAIN), api.analyze
+def test_progress_shows_on_a_terminal_and_is_wiped(monkeypatch):
+    drawn = threading.Event()
 
-    def slow_analyze(*arguments, time_limit, progress):
-        if progress:
-            progress("blocking", 1, 3)
-        return analyze(*arguments)
+    class Watched(Terminal):
+        def flush(self):
+            if "blocking: 1/3" in self.getvalue():
+                drawn.set()
 
-    monkeypatch.setattr(api, "analyze", slow_analyze)
     monkeypatch.setattr(console, "_QUIET_SECONDS", 0)
-    assert pipc("analyze", name, err=Terminal()).err == f"\rblocking: 1/3\r\r{' ' * 13}\r"
-    assert pipc("analyze", name).err == ""
+    with redirect_stderr(Watched()) as terminal, console.StatusLine("analyzing") as progress:
+        progress("blocking", 1, 3)
+        assert drawn.wait(60)
+    *_, last_status, wiped, rest = terminal.getvalue().split("\r")
+    assert wiped.startswith(" " * len(last_status))
+    assert rest == ""
+
+
+def test_progress_stays_out_of_logs(write, monkeypatch):
+    monkeypatch.setattr(console, "_QUIET_SECONDS", 0)
+    assert pipc("analyze", write("a.pip", PLAIN)).err == ""
 
 
 def test_an_internal_error_gives_one_line_or_on_request_the_traceback(write, monkeypatch):

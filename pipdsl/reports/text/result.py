@@ -4,25 +4,28 @@ from analyzer.results.analysis import Analysis
 from pipdsl.reports.text import figures, structure
 from pipdsl.reports.text.diagnostics import diagnostic_lines
 from pipdsl.reports.text.lines import Line, Tone, Toned, paragraph, separated
-from pipdsl.reports.text.schedules import deadlock_lines, inversion_lines
 from pipdsl.reports.verdict import verdict
 
 
 def result_lines(analysis: Analysis) -> list[Line]:
-    findings = [
-        diagnostic_lines(analysis.diagnostics, analysis.system.sources),
-        deadlock_lines(analysis),
-        inversion_lines(analysis),
-    ]
     if analysis.method is None:
         tables = [structure.task_table(analysis), structure.mutex_table(analysis), structure.order_table(analysis)]
     else:
         tables = [figures.blocking_table(analysis), figures.response_table(analysis), figures.design_lines(analysis)]
-    return separated([*findings, _setting(analysis), *tables, [verdict_line(analysis)]])
+    return separated([_findings(analysis), _setting(analysis), *tables, [verdict_line(analysis)]])
 
 
 def verdict_line(analysis: Analysis) -> Line:
     return (Toned(verdict(analysis), Tone.GOOD if analysis.is_safe else Tone.BAD),)
+
+
+def _findings(analysis: Analysis) -> list[Line]:
+    if not analysis.diagnostics:
+        return []
+    from pipdsl.reports.text.schedules import deadlock_lines, inversion_lines  # They bring in the simulator.
+
+    diagnostics = diagnostic_lines(analysis.diagnostics, analysis.system.sources)
+    return separated([diagnostics, deadlock_lines(analysis), inversion_lines(analysis)])
 
 
 def _setting(analysis: Analysis) -> list[Line]:
