@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import cache
 from math import lcm
 from typing import NamedTuple, TypeAlias
 
@@ -14,7 +15,7 @@ from analyzer.results.classic import SectionRef
 from analyzer.results.timing import Advice, Response
 from analyzer.timing.changes import Limits, cuts_between, levelled, shortened, time_in_sections
 from analyzer.timing.demand import Demand
-from analyzer.timing.interference import ResponseModel, deadline_of
+from analyzer.timing.interference import ResponseModel, can_delay, deadline_of
 from analyzer.timing.scaling import largest_that
 
 Reanalyze: TypeAlias = Callable[[System], Sequence[Blocking]]
@@ -47,6 +48,7 @@ class Adviser:
         self._system, self._demands, self._blocking = system, demands, blocking
         self._reanalyze, self._trials_left, self._budget = reanalyze, trials, budget
         self._values = [its.value for its in blocking]
+        self._tick = _last_digit(system, demands)
         self._unblocked = self._model([value and 0 for value in self._values])
 
     def advise(self, index: int, response: Response) -> Advice:
@@ -60,23 +62,21 @@ class Adviser:
         if trial is None:
             text = f"{name} meets its deadline if its blocking falls to {format_time(tolerated, unit)}"
             why = (
-                "the search for cuts reached its limit" if self._is_spent() else "shorter sections do not achieve that"
+                "the search for cuts reached its limit"
+                if self._is_spent()
+                else "shorter sections below it cannot do that"
             )
             return Advice(name, (), None, f"{text}, but {why}.")
         return self._confirmed(index, trial)
 
     def _tolerated(self, index: int) -> Time:
-        """The most blocking with which the task meets its deadline, to the last digit in use."""
-        times = [self._system.context_switch, *self._values]
-        for task, demand in zip(self._system.tasks, self._demands, strict=True):
-            times += (task.period, task.deadline, task.jitter, task.wcet, demand.sleep)
-        tick = Fraction(1, lcm(*{time.denominator for time in times if time}))
+        """The most blocking with which the task meets its deadline."""
 
         def holds(ticks: int) -> bool:
-            blocking = [*self._values[:index], ticks * tick, *self._values[index + 1 :]]
+            blocking = [*self._values[:index], ticks * self._tick, *self._values[index + 1 :]]
             return not self._budget.expired() and self._model(blocking).meets_deadline(index)
 
-        return simplest(tick * largest_that(holds, below=(self._values[index] or 0) // tick))
+        return simplest(self._tick * largest_that(holds, below=(self._values[index] or 0) // self._tick))
 
     def _cuts(self, index: int, start: _Trial, tolerated: Time) -> _Trial | None:
         """One section, cut by just the excess, if that does it. Else the longest chain again and again."""
@@ -87,7 +87,7 @@ class Adviser:
                 trial = self._try(index, {_section_of(link): self._duration(link, {}) - excess})
                 if trial.response.schedulable:
                     return trial
-            if (met := self._cut_until_met(index, start, tolerated)) is not None:
+            if met := self._cut_until_met(index, start, tolerated) or self._cut_all_alike(index):
                 for section in met.limits:
                     met = self._give_back(index, met, section, tolerated)
         return met
@@ -112,6 +112,22 @@ class Adviser:
                 return None
             trial = self._try(index, {**trial.limits, **more})
         return trial
+
+    def _cut_all_alike(self, index: int) -> _Trial | None:
+        """Where a bound comes without its chain: the longest that every less urgent section may be."""
+        victim = self._system.tasks[index]
+        lower = [task for task in self._system.tasks if task is not victim and not can_delay(task, victim)]
+        lengths = {SectionRef(task.name, z.number): z.duration or 0 for task in lower for z in task.sections}
+
+        @cache
+        def at_most(ticks: int) -> _Trial:
+            limit = simplest(ticks * self._tick)
+            return self._try(index, {section: limit for section, length in lengths.items() if length > limit})
+
+        if not at_most(0).response.schedulable:
+            return None
+        longest = max(lengths.values(), default=0) // self._tick
+        return at_most(largest_that(lambda ticks: bool(at_most(ticks).response.schedulable), below=longest))
 
     def _give_back(self, index: int, met: _Trial, section: SectionRef, tolerated: Time) -> _Trial:
         """Later cuts can make an earlier one too deep. Without it, the excess shows how deep it has to be."""
@@ -154,6 +170,15 @@ class Adviser:
 
     def _model(self, blocking: Sequence[Time | None]) -> ResponseModel:
         return ResponseModel(self._system, self._demands, blocking, self._budget)
+
+
+def _last_digit(system: System, demands: Sequence[Demand]) -> Fraction:
+    """The largest part of the unit of which every figure is a multiple."""
+    times: list[Time | None] = [system.context_switch]
+    for task, demand in zip(system.tasks, demands, strict=True):
+        times += (task.period, task.deadline, task.jitter, task.wcet, demand.sleep)
+        times += (section.duration for section in task.sections)
+    return Fraction(1, lcm(*{time.denominator for time in times if time}))
 
 
 def _excess(trial: _Trial, tolerated: Time) -> Time:

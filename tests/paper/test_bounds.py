@@ -117,6 +117,7 @@ def test_the_scheduler_never_exceeds_the_assignment_bound():
         ("J1 priority=2 [A:1]\nJ2 priority=1 [B:3]\nJ3 priority=? [B:1]", [None, None, None]),
         ("J1 priority=2 kind=interrupt\nJ2 priority=1 [B:3]\nJ3 priority=? [B:1]", [0, None, None]),
         ("J1 kind=interrupt\nJ2\nJ3 cooperative=yes", [0, None, 0]),
+        ("J1 core=0 [A:1]\nJ2 core=1 [A:1]", [None, None]),
         ("J1\nJ2\nJ3 threshold=2", [0, None, 0]),
         ("resource S protocol=no-preemption\nJ1 kind=interrupt\nJ2\nJ3 [S:4]", [0, 4, 0]),
         ("resource S protocol=no-interrupts\nJ1 kind=interrupt\nJ2\nJ3 [S:4]", [4, 4, 0]),

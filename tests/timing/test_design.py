@@ -9,6 +9,7 @@ import pytest
 
 from analyzer.model.budget import Budget
 from analyzer.model.kernels import KERNELS
+from analyzer.paper.bounds import classic_bounds
 from analyzer.pipeline import analyze
 from analyzer.results.analysis import Method
 from analyzer.results.blocking import Blocking, Status
@@ -77,6 +78,17 @@ def test_it_says_when_shorter_sections_cannot_help(text, words):
     (advice,) = analyzed(text).design.advice
     assert (advice.cuts, advice.response) == ((), None)
     assert words in advice.text
+
+
+def test_a_bound_without_a_chain_gets_cuts_too():
+    tasks = system("a period=12 wcet=2 [A:1]\nb [A:14] [B:30]\nc [A:11] [A:3]")
+
+    def reanalyze(changed):
+        return [Blocking(Status.BOUND, bounds.assignment) for bounds in classic_bounds(changed)]
+
+    responses, _ = response_times(tasks, reanalyze(tasks), Budget())
+    (advice,) = design.design_help(tasks, reanalyze(tasks), responses, reanalyze, Budget()).advice
+    assert advice.cuts == (("b", 1, "A", 4, 10), ("c", 1, "A", 1, 10))
 
 
 def test_a_large_system_is_not_analyzed_again_and_again(monkeypatch):
