@@ -25,6 +25,7 @@ def errors(text):
         ("J1 [A:1 min]", "syntax", (1, 9), "the units are"),
         ("control period 10", "syntax", (1, 9), "write period=VALUE"),
         ("J1 [A:1] // why", "syntax", (1, 10), "a comment starts with '#'"),
+        ("J1 [A:1]\n; J2 [A:1]", "syntax", (2, 1), "a comment starts with '#'"),
         ('J1 ["A:1]', "syntax", (1, 5), "close the quotation"),
         ("J1 [A:1] silence x because", "syntax", (1, 20), "in quotes"),
         ("J1 perod=3", "unknown-key", (1, 4), "did you mean 'period'"),

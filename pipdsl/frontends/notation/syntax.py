@@ -87,7 +87,7 @@ def _remedy(before: str, culprit: str, after: str) -> str | None:
         return "remove this control character, and save the file as plain text"
     if culprit == '"':
         return "close the quotation on the same line"
-    if culprit in ("/", "%") and not before[-1:].isalnum():
+    if culprit in ("/", "%", ";") and not before[-1:].isalnum():
         return "a comment starts with '#'"
     if culprit[:1].isalpha() and not before.rstrip().endswith(":"):
         return _remedy_for_word(previous, culprit, after)
