@@ -73,6 +73,7 @@ class _Search:
         return unsearched
 
     def _cut(self, root: _Node) -> tuple[_Node, Floats]:
+        self._program.drop_idle_cuts()
         node, values = self._tighten(root)
         for _ in range(_CUT_ROUNDS):
             if node.bound <= self.best.value or not self._effort.spend():
@@ -80,7 +81,7 @@ class _Search:
             cuts = zero_half_cuts(self._program.matrix, values)
             if not cuts:
                 break
-            self._program.add_rows(cuts)
+            self._program.add_rows(cuts, are_cuts=True)
             node, values = self._tighten(root._replace(bound=node.bound))
         return node, values
 

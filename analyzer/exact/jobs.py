@@ -9,7 +9,7 @@ from operator import or_
 from typing import NamedTuple
 
 from analyzer.exact.routes import Path, Route, Router
-from analyzer.model.ir import Acquire, Section, System, Task
+from analyzer.model.ir import Acquire, System, Task
 from analyzer.model.time import Time, simplest
 
 

@@ -71,6 +71,11 @@ class Matrix:
             self.width,
         )
 
+    def with_rows(self, kept: Mask) -> "Matrix":
+        entries = kept[self.rows]
+        rows = np.cumsum(kept)[self.rows[entries]] - 1
+        return Matrix(rows, self.columns[entries], self.coefficients[entries], self.limits[kept], self.width)
+
     def usage(self, chosen: Mask) -> Counts:
         usage = np.zeros_like(self.limits)
         entries = np.flatnonzero(chosen[self.columns])
@@ -91,9 +96,8 @@ class Matrix:
         """Over the free columns alone, given that the forced ones are chosen; without rows that cannot bind."""
         limits = self.limits - self.usage(forced)
         entries = free[self.columns]
+        rows, coefficients = self.rows[entries], self.coefficients[entries]
         most = np.zeros_like(limits)
-        np.add.at(most, self.rows[entries], np.maximum(self.coefficients[entries], 0))
-        binding = most > limits
-        entries &= binding[self.rows]
-        rows, columns = np.cumsum(binding)[self.rows[entries]] - 1, np.cumsum(free)[self.columns[entries]] - 1
-        return Matrix(rows, columns, self.coefficients[entries], limits[binding], int(free.sum()))
+        np.add.at(most, rows, np.maximum(coefficients, 0))
+        columns = np.cumsum(free)[self.columns[entries]] - 1
+        return Matrix(rows, columns, coefficients, limits, int(free.sum())).with_rows(most > limits)

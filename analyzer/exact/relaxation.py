@@ -18,6 +18,9 @@ Integers = NDArray[Any]
 FRACTION_BITS = 16
 _COST_BITS = 24
 """Larger weights are scaled down for HiGHS, whose tolerances are absolute."""
+_IDLE_SOLVES = 8
+_IDLE_BATCH = 10
+_FOR_EVER = 2**62
 _OPTIONS: dict[str, bool | int | str] = {
     "output_flag": False,
     "presolve": "off",
@@ -52,13 +55,24 @@ class Relaxation:
             self._highs.setOptionValue(option, value)
         self._highs.addVars(len(weights), np.zeros(len(weights)), np.ones(len(weights)))
         self._highs.changeColsCost(len(weights), self._all, -self.costs)
+        self._solves = 0
+        self._last_used = np.zeros(0, np.int64)
         self.add_rows(matrix)
 
-    def add_rows(self, more: Matrix) -> None:
+    def add_rows(self, more: Matrix, *, are_cuts: bool = False) -> None:
+        """Cuts follow from the other rows, so they can be dropped again."""
+        self._last_used = np.concatenate((self._last_used, np.full(len(more), self._solves if are_cuts else _FOR_EVER)))
         sides = (np.full(len(more), -highspy.kHighsInf), more.limits.astype(np.float64))
         entries = (more.starts.astype(np.int32), more.columns.astype(np.int32), more.coefficients.astype(np.float64))
         self._highs.addRows(len(more), *sides, len(more.columns), *entries)
         self.matrix = self.matrix.above(more)
+
+    def drop_idle_cuts(self) -> None:
+        idle = self._last_used < self._solves - _IDLE_SOLVES
+        if np.count_nonzero(idle) >= _IDLE_BATCH:
+            rows = np.flatnonzero(idle).astype(np.int32)
+            self._highs.deleteRows(len(rows), rows)
+            self.matrix, self._last_used = self.matrix.with_rows(~idle), self._last_used[~idle]
 
     def solve(self, forced: Mask, allowed: Mask, seconds: float) -> Relaxed | None:
         """None if it is proved that there is no solution."""
@@ -74,6 +88,8 @@ class Relaxation:
                 return None
         if len(values) != len(allowed) or len(duals) != len(self.matrix):
             values, duals = np.zeros(len(allowed)), np.zeros(len(self.matrix))
+        self._solves += 1
+        np.maximum(self._last_used, self._solves * (duals != 0), out=self._last_used)
         return Relaxed(values, *self._bound(forced, allowed, self.weights, duals, self._scale))
 
     def _bound(self, forced: Mask, allowed: Mask, weights: Integers, duals: Floats, scale: int) -> tuple[int, Integers]:

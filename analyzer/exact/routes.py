@@ -4,7 +4,7 @@ Resources are bits of an integer. Every doubt here is settled in favour of more 
 obstructs nobody, and too many incomparable ways are replaced by one that is as good as all of them.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from operator import and_, or_
 from typing import NamedTuple
@@ -75,13 +75,13 @@ class Router:
             elif isinstance(step, Repeat):
                 # A second pass helps only if the first one waits.
                 entries = [Way(path=(1,)), *_prefixed(2, [way for way in self._across(step.body) if way.waits])]
-                self._descend(step.body, self._fewest(_then(a, b) for a in ways for b in entries), around, found)
+                self._descend(step.body, self._fewest([_then(a, b) for a in ways for b in entries]), around, found)
             ways = self._past(ways, step)
 
     def _past(self, ways: list[Way], step: Step) -> list[Way]:
         if id(step) not in self._crossings:
             self._crossings[id(step)] = self._cross(step)
-        return self._fewest(_then(way, crossing) for way in ways for crossing in self._crossings[id(step)])
+        return self._fewest([_then(way, crossing) for way in ways for crossing in self._crossings[id(step)]])
 
     def _across(self, body: Body) -> list[Way]:
         return reduce(self._past, body, [_EMPTY])
@@ -94,7 +94,9 @@ class Router:
             own = self._bit_of[step.resource] & self._obstructing
             return [Way(way.resources | own, way.path) for way in inside]
         if isinstance(step, Choice):
-            return self._fewest(w for i, body in enumerate(step.alternatives) for w in _prefixed(i, self._across(body)))
+            return self._fewest(
+                [w for i, body in enumerate(step.alternatives) for w in _prefixed(i, self._across(body))]
+            )
         if isinstance(step, Repeat):
             return self._fewest(
                 [*([] if step.at_least_once else [Way(path=(0,))]), *_prefixed(1, self._across(step.body))]
@@ -107,7 +109,7 @@ class Router:
         ways = [_EMPTY]
         for step in body:
             through = self._step_requests(step)
-            ways = self._most(_then(a, b) for a in ways for b in through)
+            ways = self._most([_then(a, b) for a in ways for b in through])
         return ways
 
     def _step_requests(self, step: Step) -> list[Way]:
@@ -116,15 +118,17 @@ class Router:
             return [Way(way.resources | own, way.path) for way in self.requests(step)]
         if isinstance(step, Choice):
             return self._most(
-                w for i, body in enumerate(step.alternatives) for w in _prefixed(i, self.body_requests(body))
+                [w for i, body in enumerate(step.alternatives) for w in _prefixed(i, self.body_requests(body))]
             )
         if isinstance(step, Repeat):
             passes = self.body_requests(step.body)
             return [reduce(_then, passes, Way(path=(len(passes),)))]
         return [_EMPTY]
 
-    def _fewest(self, ways: Iterable[Way]) -> list[Way]:
+    def _fewest(self, ways: list[Way]) -> list[Way]:
         """The ways that no other beats by passing less. A wait is worth having, as it forgets what came before."""
+        if len(ways) == 1:
+            return ways
         kept: list[Way] = []
         for way in sorted(ways, key=lambda way: way.resources.bit_count()):
             if any(not other.resources & ~way.resources and (other.waits or not way.waits) for other in kept):
@@ -137,8 +141,10 @@ class Router:
                 kept[-1] = stand_in._replace(resources=kept[-1].resources & way.resources)
         return kept
 
-    def _most(self, ways: Iterable[Way]) -> list[Way]:
+    def _most(self, ways: list[Way]) -> list[Way]:
         """The ways that no other beats by asking for more."""
+        if len(ways) == 1:
+            return ways
         kept: list[Way] = []
         for way in sorted(ways, key=lambda way: -way.resources.bit_count()):
             if all(way.resources & ~other.resources for other in kept):

@@ -1,13 +1,15 @@
 """The longest reachable chain of each level, by the engine that suits the system's shape."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 from analyzer.exact.greedy import greedy_chains
-from analyzer.exact.jobs import Chain, Jobs, Level, supported, unobstructed, weight_of
+from analyzer.exact.jobs import Candidate, Chain, Jobs, Level, supported, unobstructed, weight_of
 from analyzer.exact.reach import reach
 from analyzer.exact.stances import Move, Stances
-from analyzer.exact.sweep import flat_levels, sweep, sweep_bytes
+from analyzer.exact.sweep import Sweep, flat_levels
 from analyzer.model.budget import Budget
 
 if TYPE_CHECKING:
@@ -38,16 +40,14 @@ class Finding(NamedTuple):
 
 def find_chains(jobs: Jobs, budget: Budget) -> dict[Level, Finding]:
     found: dict[Level, Finding] = {jobs.levels[-1]: Finding((), 0, "sweep")}
-    entries = _program_entries(jobs)
     if flat := flat_levels(jobs):
-        size = sweep_bytes(jobs, flat)
-        if size is not None and size <= _SWEPT_BYTES_PER_ENTRY * (entries + 100):
-            found.update(
-                (level, Finding(chain, weight_of(chain), "sweep")) for level, chain in sweep(jobs, flat, budget)
-            )
-    for solves in _SOLVES_PER_LEVEL if entries <= _MAX_PROGRAM_ENTRIES else ():
+        sweep = Sweep(jobs, flat)
+        cost = sweep.cost()
+        if cost is not None and cost <= _SWEPT_BYTES_PER_ENTRY * (_program_entries(sweep.candidates()) + 100):
+            found.update((level, Finding(chain, weight_of(chain), "sweep")) for level, chain in sweep.chains(budget))
+    for solves in _SOLVES_PER_LEVEL:
         levels = [level for level in jobs.levels if level not in found or not found[level].is_final]
-        if levels and not budget.expired():
+        if levels and not budget.expired() and _program_fits(jobs):
             for level, finding in _by_program(jobs, levels, solves, budget):
                 found[level] = _better(found.get(level, finding), finding)
     if unfinished := [level for level in jobs.levels if level not in found or not found[level].is_final]:
@@ -57,13 +57,13 @@ def find_chains(jobs: Jobs, budget: Budget) -> dict[Level, Finding]:
     return found
 
 
-def _program_entries(jobs: Jobs) -> int:
+def _program_entries(candidates: Iterable[Candidate]) -> int:
     """About how many entries the chain program's matrix would have."""
-    takers = dict.fromkeys(jobs.bit_of.values(), 0)
-    for own in jobs.candidates:
-        for candidate in own:
-            takers[candidate.resource] += 1
-    return sum(count * (count + 1) // 2 for count in takers.values())
+    return sum(count * (count + 1) // 2 for count in Counter(map(attrgetter("resource"), candidates)).values())
+
+
+def _program_fits(jobs: Jobs) -> bool:
+    return _program_entries(candidate for own in jobs.candidates for candidate in own) <= _MAX_PROGRAM_ENTRIES
 
 
 def _better(old: Finding, new: Finding) -> Finding:

@@ -6,6 +6,7 @@ blocked, so each level reads its answer from it. Cost: about 2**resources operat
 """
 
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,46 +47,63 @@ def flat_levels(jobs: Jobs) -> list[Level]:
     return found[::-1]
 
 
-def sweep_bytes(jobs: Jobs, levels: Sequence[Level]) -> int | None:
-    """The size of all the tables together, or None if the sweep does not fit in memory or in 64 bits."""
-    widths = [level.roots + 1 for level in jobs.levels if levels[0].first <= level.first]
-    entry = _entry_type(jobs)
-    if entry is None or widths[-1] * entry.itemsize > _MAX_TABLE_BYTES:
-        return None
-    planes = sum(1 if task.is_flat else len(own) for task, own in zip(jobs.tasks, jobs.candidates, strict=True))
-    return None if planes * widths[-1] // 8 > _MAX_HISTORY_BYTES else sum(widths) * entry.itemsize
+class Sweep:
+    def __init__(self, jobs: Jobs, levels: Sequence[Level]) -> None:
+        """`levels` come from `flat_levels`."""
+        self._wanted = set(levels)
+        top = levels[0]
+        self._lines = {lv: [] if lv is top else _level_lines(jobs, lv) for lv in jobs.levels if lv.first >= top.first}
+        longest = {c.resource: c.weight for c in sorted(self.candidates(), key=attrgetter("weight"))}
+        self._bits = sum(longest.values()).bit_length() + 1
+        self._entry = np.dtype(f"i{next((size for size in (2, 4) if self._bits <= 8 * size), 8)}")
+        self._widest = jobs.levels[-1].roots + 1
 
+    def candidates(self) -> list[Candidate]:
+        return [candidate for lines in self._lines.values() for line in lines for candidate in line]
 
-def sweep(jobs: Jobs, levels: Sequence[Level], budget: Budget) -> Iterator[tuple[Level, Chain]]:
-    """The longest chain of each level, as far up as the time allows. `levels` come from `flat_levels`."""
-    wanted = set(levels)
-    table: Table = np.zeros(jobs.levels[-1].roots + 1, _entry_type(jobs))
-    spare, scratch = np.empty_like(table), np.empty_like(table)
-    history: list[_Improvement] = []
-    known: dict[tuple[int, int], Chain] = {}
-    for level in reversed(jobs.levels):
-        if level.first < levels[0].first or budget.expired():
-            break
-        size = level.roots + 1
-        table, spare, scratch = table[:size], spare[:size], scratch[:size]
-        if level in wanted:
-            yield level, _trace_back(history, int(table.argmax()), known)
-        for job in range(level.first, level.lower):
-            usable = [c for c in jobs.candidates[job] if c.resource < size and not c.enclosing]
-            if usable:
-                groups = [usable] if jobs.tasks[job].is_flat else [[candidate] for candidate in usable]
-                history.extend(_extend(table, spare, scratch, groups))
+    def cost(self) -> int | None:
+        """The bytes of table that it works through, or None if it does not fit in memory or in 64 bits."""
+        entries = sum((level.roots + 1) * len(lines) for level, lines in self._lines.items())
+        fits = self._widest * self._entry.itemsize <= _MAX_TABLE_BYTES and entries // 8 <= _MAX_HISTORY_BYTES
+        return entries * self._entry.itemsize if fits and self._bits <= 64 else None
+
+    def chains(self, budget: Budget) -> Iterator[tuple[Level, Chain]]:
+        """The longest chain of each level, from the least urgent up, as far as the time allows."""
+        table, spare, scratch = np.zeros((3, self._widest), self._entry)
+        history: list[_Improvement] = []
+        known: dict[tuple[int, int], Chain] = {}
+        for done, (level, lines) in enumerate(reversed(self._lines.items())):
+            if budget.expired():
+                return
+            budget.report("blocking", done, len(self._lines))
+            if level.roots < len(table) - 1:
+                table, spare, scratch = table[: level.roots + 1], spare[: level.roots + 1], scratch[: level.roots + 1]
+            if level in self._wanted:
+                yield level, _trace_back(history, int(table.argmax()), known)
+            if lines:
+                history += _extend(table, spare, scratch, lines)
                 table, spare = spare, table
 
 
-def _entry_type(jobs: Jobs) -> np.dtype[Any] | None:
-    longest: dict[int, int] = {}
-    for own in jobs.candidates:
-        for candidate in own:
-            if candidate.weight > longest.get(candidate.resource, 0):
-                longest[candidate.resource] = candidate.weight
-    bits = sum(longest.values()).bit_length()
-    return next((np.dtype(f"i{size}") for size in (2, 4, 8) if bits < 8 * size), None)
+def _level_lines(jobs: Jobs, level: Level) -> list[list[Candidate]]:
+    """The outermost sections on resources that the levels above wait for."""
+    roots = jobs.level_of[level.first - 1].roots
+    own = jobs.candidates[level.first : level.lower]
+    usable = [c for candidates in own for c in candidates if c.resource & roots and not c.enclosing]
+    return [usable] if usable and not level.is_tied and jobs.tasks[level.first].is_flat else _lines(usable)
+
+
+def _lines(candidates: Sequence[Candidate]) -> list[list[Candidate]]:
+    """Groups in which, of two sections on different resources, one lies behind the other. The longest come last."""
+    lines: list[list[Candidate]] = []
+    for new in sorted(candidates, key=lambda candidate: candidate.weight):
+        for line in lines:
+            if all(new.resource & (old.resource | old.passed) or old.resource & new.passed for old in line):
+                line.append(new)
+                break
+        else:
+            lines.append([new])
+    return lines
 
 
 def _extend(old: Table, new: Table, scratch: Table, groups: Sequence[Sequence[Candidate]]) -> Iterator[_Improvement]:

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from analyzer.exact.jobs import Candidate, Chain, Jobs, Level, unobstructed, weight_of
-from analyzer.exact.stances import Move
 from analyzer.exact.search import Finding, find_chains
+from analyzer.exact.stances import Move
 from analyzer.exact.witness import WitnessWriter
 from analyzer.model.budget import Budget
 from analyzer.model.ir import System

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from analyzer.exact.jobs import Candidate, Chain, Jobs, bits, union
+from analyzer.exact.routes import Path, Route, Way
 from analyzer.exact.stances import Move, Stances
-from analyzer.exact.routes import Path, Route
-from analyzer.model.ir import Acquire, Body, Choice, Repeat, Section, Wait
+from analyzer.model.ir import Acquire, Body, Choice, Repeat, Section, Task, Wait
 from analyzer.model.schedule import Action, EventKind, Milestone, Stimulus
 
 
@@ -16,6 +16,7 @@ class WitnessWriter:
         self._stances = Stances(jobs)
         self._is_plain = not jobs.is_optimistic and len(jobs.levels) == len(jobs.tasks)
         self._entries: dict[int, Stimulus] = {}
+        self._runs: dict[int, list[tuple[int, list[Stimulus]]]] = {}
 
     def set_up(self, chain: Chain, moves: Sequence[Move] | None) -> list[Stimulus]:
         """Bring the jobs to their sections: by the moves, or else by releasing the least urgent job first."""
@@ -57,19 +58,8 @@ class WitnessWriter:
         at_once: list[Stimulus] = []
         one_by_one: list[Stimulus] = []
         for upper, duty in duties.items():
-            task = jobs.tasks[upper]
-            if task.is_flat:
-                at_once.append(Stimulus(Action.RELEASE, task.name))
-                continue
-            for path in self._covering(task.body, duty):
-                waits = _Walk(path).count_waits(task.body)
-                actions = [Action.RELEASE, *[Action.WAKE] * waits]
-                ends = [Milestone(task.name, kind) for kind in (*[EventKind.SLEPT] * waits, EventKind.FINISHED)]
-                paths = [_trimmed(path), *[()] * waits]
-                if waits:
-                    one_by_one += map(Stimulus, actions, [task.name] * len(actions), ends, paths)
-                else:
-                    at_once.append(Stimulus(Action.RELEASE, task.name, None, paths[0]))
+            for release in self._releases(upper, duty):
+                (one_by_one if len(release) > 1 else at_once).extend(release)
         return at_once + one_by_one, asked_by
 
     def _entry(self, candidate: Candidate) -> Stimulus:
@@ -79,15 +69,28 @@ class WitnessWriter:
         self._entries[id(candidate)] = stimulus = Stimulus(Action.RELEASE, name, entered, path)
         return stimulus
 
-    def _covering(self, body: Body, resources: int) -> Iterator[Path]:
-        """Paths that between them wait for all the resources; at least one."""
-        ways = self._jobs.router.body_requests(body)
-        while True:
-            way = max(ways, key=lambda way: (way.resources & resources).bit_count())
-            yield way.path
-            resources &= ~way.resources
-            if not resources:
-                return
+    def _releases(self, job: int, resources: int) -> list[list[Stimulus]]:
+        """Jobs of one task that between them wait for all the resources; at least one."""
+        if job not in self._runs:
+            task = self._jobs.tasks[job]
+            ways = [Way(self._jobs.waits_for[job])] if task.is_flat else self._jobs.router.body_requests(task.body)
+            self._runs[job] = [(way.resources, _whole_job(task, way.path)) for way in ways]
+        runs = self._runs[job]
+        if len(runs) == 1:
+            return [runs[0][1]]
+        covered, release = max(runs, key=lambda run: (run[0] & resources).bit_count())
+        rest = resources & ~covered
+        return [release, *(self._releases(job, rest) if rest else ())]
+
+
+def _whole_job(task: Task, path: Path) -> list[Stimulus]:
+    """Release a job. One that waits is woken at once, and followed to its end."""
+    waits = 0 if task.is_flat else _Walk(path).count_waits(task.body)
+    if not waits:
+        return [Stimulus(Action.RELEASE, task.name, None, _trimmed(path))]
+    slept, finished = Milestone(task.name, EventKind.SLEPT), Milestone(task.name, EventKind.FINISHED)
+    wakes = [Stimulus(Action.WAKE, task.name, until) for until in (*[slept] * (waits - 1), finished)]
+    return [Stimulus(Action.RELEASE, task.name, slept, _trimmed(path)), *wakes]
 
 
 class _Walk:
