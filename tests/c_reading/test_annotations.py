@@ -63,6 +63,7 @@ def test_ways_to_annotate_a_task(tmp_path, text):
         ("// @pip wcet=1\n#ifdef X\ntake(a);\n#else\ntake(b);\n#endif", [1]),
         ("// @pip wcet=1\n#ifdef X\ntake(a);\n#endif\ntake(b);", [None]),
         ("#ifdef X\n// @pip wcet=1\n#endif\ntake(a);", [None]),
+        ("take(a); /* *pipep = NULL, @pid period = 3, pip install x=1 */", [None]),
         ("take(a); // mail me@pip.example about the @pipe, or see the @pip comments", [None]),
     ],
 )

@@ -31,9 +31,13 @@ STATEMENTS = {
     "[[maybe_unused]] bool b;": "bool b;",
     "typedef int bool; bool b;": "typedef int bool; bool b;",
     "static STACK_AREA(wa, 256);": "STACK_AREA(wa, 256);",
+    "static STACK_AREA(wa, 256)\ntake(m);": "STACK_AREA(wa, 256); take(m);",
+    "static MUTEX_DEFINE(m)\nhelper();": "MUTEX_DEFINE(m); helper();",
+    "extern T find(U); void reset(void);": "extern T find(int U); void reset(void);",
     "FOR_EACH(list, n) { f(); }": "while (FOR_EACH(list, n)) { f(); }",
     "list_for_each(n, list) f(n);": "while (list_for_each(n, list)) f(n);",
     "WITH(x)\n    f();": "while (WITH(x)) f();",
+    "FOREVER { f(); }": "while (1) { f(); }",
     "TRY { f(); }": "while (TRY) { f(); }",
     "IF_READY(x) { f(); } else g();": "if (IF_READY(x)) { f(); } else g();",
     "TRACE(x)\ntake(m);": "TRACE(x); take(m);",
@@ -48,6 +52,7 @@ STATEMENTS = {
     "USE({1, 2});": "USE((?){1, 2});",
     'printf("%" PRIu32 "\\n" COLOR(red), x);': 'printf("%\\n", x);',
     "switch (x) { case 1 ... 3: case A ? 4 : 5: f(); }": "switch (x) { case ?(): case (A) ? (4) : (5): f(); }",
+    "x = (64 KB) + (ALL(f) 0);": "x = ?(64, KB) + ?(ALL(f), 0);",
     "x = a ?: b;": "x = (a) ? (?()) : (b);",
     "int t[4] = {[0 ... 3] = 1};": "int t[4] = {[?()] = 1};",
     "T t = {HEAD(x) .run = f, stop: g};": "T t = {HEAD(x), .run = f, .stop = g};",
@@ -146,6 +151,7 @@ def test_damage_costs_one_function(tmp_path, damage):
     assert fates(program) == [(3, "parsed"), (8, "unparsed"), (11, "parsed")]
 
 
-def test_a_lock_in_what_repair_drops_is_not_lost(tmp_path):
-    program = read(tmp_path, 'void f(void) { asm("" :: "r"(take(m))); }')
+@pytest.mark.parametrize("code", ['asm("" :: "r"(take(m)));', "static int x take(m);", "int x take(m) y;"])
+def test_a_lock_in_what_repair_would_drop_is_not_lost(tmp_path, code):
+    program = read(tmp_path, f"void f(void) {{ {code} }}")
     assert fates(program) == [(1, "unparsed")]

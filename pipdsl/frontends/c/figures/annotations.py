@@ -11,7 +11,6 @@ from typing import NamedTuple
 from analyzer.model.diagnostics import Diagnostic, Span
 from pipdsl.frontends.c.figures.codes import BAD_ANNOTATION
 from pipdsl.frontends.c.figures.keys import FLAGS, KEYS, TIMES, Mistake, Setting, canonical, read_value
-from pipdsl.frontends.c.reading.comments import MARKER
 from pipdsl.frontends.c.reading.program import Comment
 from pipdsl.frontends.quantities import remedy_for_unknown, suggest
 
@@ -19,6 +18,16 @@ _KINDS = ("task", "interrupt", "mutex", "system", "ignore")
 _NAMED_KINDS = {"mutex": "the mutex's name", "ignore": "the code of the finding"}
 _ALL_KEYS = sorted({key for keys in KEYS.values() for key in keys})
 
+_NEAR_PIP = r"pip[a-z_]|[a-z]pip|p[a-z]p|[a-z]ip|p[a-z]ip|pi[a-z]p?|ppi|ipp|pi|pp|ip"
+_SETTING = rf"(?:(?:task|interrupt|system|(?:mutex|ignore) \S{{1,80}})\s+)?(?:(?:{'|'.join(_ALL_KEYS)})=|wcet\b)"
+_MARKER = re.compile(  # `@pip`, or a slip of it before what only an annotation would say
+    rf"(?<![\w`])(?:(?P<exact>[@＠] ?pip)(?![a-z0-9_]|-(?!task|wcet)|\.\w)"
+    rf"|@(?:pipp|ppip|piip|pipc)\b"
+    rf"|(?:[\\#$]?pipc?\b|@(?:{_NEAR_PIP}|pip))(?=:?\s*{_SETTING})"
+    rf"|@(?:{_NEAR_PIP})(?= (?:task|interrupt)\s*$)"
+    rf"|@(?=wcet=|task {_SETTING}))",
+    re.IGNORECASE,
+)
 _QUOTED = r""""(?:[^"\\]|\\.)*+"|'[^']*+'|[“„][^”“]*+[”“]"""
 _BARE = r"(?:[^\s,;]|,(?![^\W\d][\w-]*+\s*=)(?=\S))++"
 _SEPARATOR = re.compile(r"[\s,;]*+")
@@ -88,7 +97,7 @@ def _markers(text: str) -> list[re.Match[str]]:
     """Not those in a quoted value, nor a mere mention within a sentence."""
     markers: list[re.Match[str]] = []
     position = 0
-    while marker := MARKER.search(text, position):
+    while marker := _MARKER.search(text, position):
         if (
             markers
             and (quote := re.compile(rf"=\s*(?:{_QUOTED})").search(text, position))

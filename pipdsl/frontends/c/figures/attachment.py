@@ -1,7 +1,7 @@
 """Ties each annotation and timing entry to the function, call or mutex that it is about."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
 from pycparser import c_ast
@@ -15,6 +15,7 @@ from pipdsl.frontends.c.figures.timing_file import Entry
 from pipdsl.frontends.c.reading.program import Function, Program, Unparsed, span_of
 from pipdsl.frontends.quantities import suggest
 
+_MAX_SUGGESTIONS = 20  # each compares with every name
 _REMOVE = "remove the entry; pipc init adds those that are missing"
 
 
@@ -124,10 +125,7 @@ class Attachments:
     def _functions(self, entry: Entry, name: str) -> list[Function]:
         functions = self.sites.functions_named(name, entry.selectors.get("file"))
         if not functions:
-            close = suggest(name, self.sites.functions) if entry.settings and name not in self.sites.functions else None
-            self._unused(
-                entry, f"there is no such function as {name}", f"did you mean '{close}'?" if close else _REMOVE
-            )
+            self._unused(entry, f"there is no such function as {name}", self._remedy(entry, name, self.sites.functions))
         elif len({function.span.file for function in functions}) > 1:
             file = self.sites.file_key(functions[0])
             self._unused(entry, f"several files define {name}", f'say which, as in: file = "{file}"')
@@ -139,9 +137,7 @@ class Attachments:
         calls = self.sites.of(function)
         sites = calls.sites(call)
         if not sites:
-            close = suggest(call, calls.texts()) if entry.settings else None
-            remedy = f"did you mean '{close}'? If not, {_REMOVE}" if close else _REMOVE
-            self._unused(entry, f"{function.name} does not call {call}", remedy)
+            self._unused(entry, f"{function.name} does not call {call}", self._remedy(entry, call, calls.texts))
         elif fingerprint is not None and fingerprint in sites:
             return [sites[fingerprint]]
         elif len(sites) > 1 or (fingerprint and not is_alone):
@@ -158,6 +154,11 @@ class Attachments:
         remedy = f'check that its figures still hold, then set: fingerprint = "{site.fingerprint}"'
         related = (Label(span_of(site.node), "the call"),)
         self.findings.append(Diagnostic(CHANGED_SECTION, message, entry.span, remedy, related))
+
+    def _remedy(self, entry: Entry, word: str, known: Collection[str]) -> str:
+        is_worth_it = entry.settings and word not in known and len(self.findings) < _MAX_SUGGESTIONS
+        close = suggest(word, known) if is_worth_it else None
+        return f"did you mean '{close}'? If not, {_REMOVE}" if close else _REMOVE
 
     def _unused(self, entry: Entry, cause: str, remedy: str) -> None:
         if entry.settings:

@@ -107,6 +107,7 @@ class FunctionCalls:
                 self._by_call[_squeezed(call_text(node))].append(index)
                 self._by_argument[_first_argument(node)].append(index)
 
+    @cached_property
     def texts(self) -> list[str]:
         return [call_text(self._nodes[indexes[0]]) for indexes in self._by_call.values()]
 

@@ -1,4 +1,4 @@
-"""Finds the comments that seem to hold an annotation, and the code that each is about."""
+"""Finds the comments that may hold an annotation, and the code that each is about."""
 
 import re
 from collections.abc import Container, Iterator
@@ -7,18 +7,7 @@ from analyzer.model.diagnostics import Span
 from pipdsl.frontends.c.reading.lexer import Directive, LexedFile, Part, Remark, Run, Token, extent
 from pipdsl.frontends.c.reading.program import Comment
 
-_SETTING = r"(?:(?:task|interrupt|system|(?:mutex|ignore)[ \t]+\S{1,80})[ \t]+)?(?:[a-z_]{2,20}[ \t]?=|wcet)"
-MARKER = re.compile(
-    rf"""(?<![\w`]) (?:
-        (?P<exact>[@＠][ ]?pip) (?![a-z0-9_]|-(?!task|wcet)|\.\w)
-      | (?P<slip>[@\\\#$]?pipc? | @(?:pip[a-z_]|[a-z]pip|p[a-z]p|[a-z]ip|p[a-z]ip|pi[a-z]p?|ppi|ipp|pi|pp|ip))
-        (?=:?[ \t]*{_SETTING} | [ \t]+(?:task|interrupt)[ \t]*(?:\*/|$))
-      | (?P<bare>@) (?=wcet[ \t]*= | task[ \t]+(?:priority|period|wcet)[ \t]*=)
-    )""",
-    re.IGNORECASE | re.VERBOSE | re.MULTILINE,
-)
-"""`@pip`, or a slip of it that is followed by what only an annotation would say."""
-
+_SIGN = re.compile(r"(?<![a-z])pip|[@＠].{0,40}(?:=|wcet|task|interrupt)", re.IGNORECASE)
 _CONTROL = frozenset({"if", "while", "for", "switch"})
 _MAX_STATEMENT = 2_000
 """In tokens: how far a statement is followed."""
@@ -27,7 +16,7 @@ _MAX_STATEMENT = 2_000
 def find_comments(file: LexedFile, compiled: Container[Part]) -> Iterator[Comment]:
     previous: Remark | None = None
     for remark in _joined(file):
-        if MARKER.search(remark.text):
+        if _SIGN.search(remark.text):
             own = file.parts[remark.part] if remark.part < len(file.parts) else None
             subject, in_use = _trailed(remark, own, previous), own is None or own in compiled
             if subject is None and in_use and not _is_on_directive(remark, own):

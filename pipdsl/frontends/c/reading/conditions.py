@@ -41,8 +41,8 @@ _UNARY: dict[str, Callable[[int], int]] = {"-": operator.neg, "+": operator.pos,
 class Value(NamedTuple):
     number: int
     unsigned: bool = False
-    guessed: bool = False
-    """It is the 0 that an undefined name stands for."""
+    undefined: str | None = None
+    """The undefined name that this 0 stands for."""
 
 
 class Outcome(NamedTuple):
@@ -73,7 +73,7 @@ def decide(directive: Directive, lookup: Lookup) -> Outcome:
     try:
         return Outcome(True, parser.doubt) if parser.whole().number else Outcome(False)
     except ValueError:
-        return Outcome(False, "it is not a valid condition")
+        return Outcome(False, f"line {directive.span.line} is not a valid condition")
 
 
 def integer_value(tokens: list[Token], lookup: Lookup) -> int | None:
@@ -151,8 +151,8 @@ class _Evaluator:
             level, apply = _BINARY[mark]
             self._index += 1
             right = self._binary(level + 1)
-            if left.guessed and right.guessed and mark in ("==", "<=", ">="):
-                self.doubt = self.doubt or "it compares two names that are both undefined"
+            if left.undefined and right.undefined and mark in ("==", "<=", ">="):
+                self.doubt = self.doubt or f"neither {left.undefined} nor what it is compared with is defined"
             unsigned = left.unsigned or (right.unsigned and mark not in ("<<", ">>"))
             number = apply(_wrap(left.number, unsigned).number, _wrap(right.number, unsigned).number)
             left = _wrap(number, unsigned and not isinstance(number, bool))
@@ -199,7 +199,7 @@ class _Evaluator:
             self._index = (closing_parenthesis(self._tokens, self._index) or len(self._tokens)) + 1
             if not name.startswith("__"):
                 self.doubt = self.doubt or f"the macro {name} is not defined"
-        return Value(0, guessed=True)
+        return Value(0, undefined=name)
 
 
 def _wrap(number: int, unsigned: bool) -> Value:

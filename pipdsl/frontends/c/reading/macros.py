@@ -125,7 +125,7 @@ class Expander:
 
 
 def _too_large(use: Token) -> Exception:
-    remedy = "simplify the macro, or leave its header out of the include path"
+    remedy = "give the -D options that the macro here depends on, or leave its header out of the include path"
     return limits.exceeded("the number of tokens that macros produce", limits.MAX_EXPANSION, use.span, remedy)
 
 

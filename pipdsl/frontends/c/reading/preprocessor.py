@@ -69,7 +69,8 @@ class Preprocessor:
         self.compiled: set[Part] = set()
         self.skipped: dict[Part, Requirement] = {}
         self.definitions: dict[Directive, Macro | None] = {}
-        self.diagnostics: dict[Directive, Diagnostic] = {}
+        self.diagnostics: dict[str, Diagnostic] = {}
+        """By cause, each once."""
         self.expander = Expander(self._expandable)
         self._finder = finder
         self._settings = sorted(vocabulary.settings)
@@ -205,7 +206,8 @@ class Preprocessor:
             self._once_only.add(file)
         elif directive.name == "error":
             remedy = "give the -D and -I options of your build"
-            self.diagnostics[directive] = Diagnostic(ERROR_DIRECTIVE, str(directive), directive.span, remedy)
+            message = str(directive)
+            self.diagnostics.setdefault(message, Diagnostic(ERROR_DIRECTIVE, message, directive.span, remedy))
 
     def _choose(self, file: LexedFile, branches: list[Branch]) -> int:
         """The index at which to go on."""
@@ -219,7 +221,7 @@ class Preprocessor:
         if doubt is not None:
             message = f"'{directive}' was taken as {str(holds).lower()}, though {doubt}"
             remedy = "define its names with -D, or add their header with -I"
-            self.diagnostics[directive] = Diagnostic(DOUBTFUL_CONDITION, message, directive.span, remedy)
+            self.diagnostics.setdefault(doubt, Diagnostic(DOUBTFUL_CONDITION, message, directive.span, remedy))
         return holds
 
     def _note_skipped(

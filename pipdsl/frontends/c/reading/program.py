@@ -136,7 +136,7 @@ class Occurrence(NamedTuple):
 
 
 class Comment(NamedTuple):
-    """A comment that seems to hold an annotation."""
+    """A comment that may hold an annotation."""
 
     text: str
     """With its delimiters. A run of `//` lines is one comment."""

@@ -81,7 +81,8 @@ def macro_use(items: list[Item], names: Names) -> int | None:
     if not all(is_name(item) or item.text in STORAGE | QUALIFIERS for item in before):
         return None
     if name in names.api and name.isupper():
-        return index
+        attributes = items[index + 2 :]
+        return index if all(item.text == "()" or macro_likeness(item.text) for item in attributes) else None
     has_type = any(map(is_name, before)) and (not name.isupper() or are_parameters(items[index + 1], names))
     return index if index + 2 == len(items) and not has_type else None
 

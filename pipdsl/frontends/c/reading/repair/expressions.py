@@ -28,11 +28,12 @@ from pipdsl.frontends.c.reading.repair.words import (
 
 _PREFIX = word_set("+ - * & ! ~ ++ -- sizeof")
 _INFIX = word_set("+ - * / % & | ^ << >> && || < > <= >= == != ? : , . -> = += -= *= /= %= &= |= ^= <<= >>=")
+_AFTER_VALUE = word_set("+ - * / % & | ^ << >> && || < > <= >= == != ? : , []") | {""}
 _LONG_TABLE = 200
 
 
 def expression(items: list[Item], names: Names) -> list[Item]:
-    items = _join_strings(items)
+    items = _join_operands(items)
     repaired: list[Item] = []
     after_operand = False
     for index, item in enumerate(items):
@@ -75,22 +76,24 @@ def _is_operand(item: Item) -> bool:
     return item.text == "()" or is_name(item) or is_literal(item)
 
 
-def _join_strings(items: list[Item]) -> list[Item]:
-    """Drop the unknown macros beside string literals, as in `"%" PRIu32`."""
-    if not any(map(is_string, items)):
-        return items
-    kept: list[Item] = []
+def _join_operands(items: list[Item]) -> list[Item]:
+    """Make one operand of those that stand side by side, as they can where one is an unknown macro."""
+    repaired: list[Item] = []
     start = 0
     while start < len(items):
-        end = start
-        while end < len(items) and (
-            is_string(items[end]) or is_name(items[end]) or (items[end].text == "()" and end > start)
-        ):
-            end += 1
-        run = items[start : max(end, start + 1)]
-        kept += [item for item in run if is_string(item)] or run
-        start += len(run)
-    return kept
+        end, operands = start, []
+        while end < len(items) and (is_name(items[end]) or is_literal(items[end])):
+            operands.append(items[end : end + 1 + (text_at(items, end + 1) == "()")])
+            end += len(operands[-1])
+        if len(operands) < 2 or text_at(items, end) not in _AFTER_VALUE:
+            end = max(end, start + 1)
+            repaired += items[start:end]
+        elif strings := [item for item in items[start:end] if is_string(item)]:  # "%" PRIu32
+            repaired += strings
+        else:  # 64 KB
+            repaired += unknown_call(items[start], joined(operands, ",", items[start]))
+        start = end
+    return repaired
 
 
 def _is_type(items: list[Item], index: int, names: Names) -> bool:

@@ -1,12 +1,15 @@
 """Repairs the statements of one block. It loops over their heads, so a long `else if` chain costs no stack."""
 
 import re
+from itertools import pairwise
 
 from pipdsl.frontends.c.reading.repair.declarations import are_parameters, declaration, macro_use
 from pipdsl.frontends.c.reading.repair.expressions import expression
 from pipdsl.frontends.c.reading.repair.extensions import unknown_call
 from pipdsl.frontends.c.reading.repair.groups import (
+    Group,
     Item,
+    Rejected,
     Role,
     bracketed,
     contents,
@@ -51,10 +54,21 @@ def _next_piece(items: list[Item], index: int, names: Names) -> tuple[list[Item]
         return items[index : index + 2], index + 2
     if is_name(item) and (macro := _macro_statement(items, index, names)):
         return macro
+    if (
+        item.text == "static"
+        and _is_macro_call(items, index + 1)
+        and (macro := _macro_statement(items, index + 1, names))
+    ):
+        return macro
     end = find(items, ";", index)
     if item.text in STATEMENT_WORDS:
         return [item, *expression(items[index + 1 : end], names), made(";", item)], end + 1
     return [*_simple_statement(items[index:end], names), made(";", item)], end + 1
+
+
+def _is_macro_call(items: list[Item], index: int) -> bool:
+    """Whether one stands here, and a call follows it: what would otherwise read as a type and a prototype."""
+    return text_at(items, index + 1) == text_at(items, index + 3) == "()" and is_name(items[index])
 
 
 def _case_label(items: list[Item], start: int, names: Names) -> tuple[list[Item], int]:
@@ -75,6 +89,8 @@ def _macro_statement(items: list[Item], start: int, names: Names) -> tuple[list[
     use = expression(items[start:end], names)
     if end < len(items) and items[end].text != "{}" and not _starts_statement(items, end, start, names):
         return None
+    if macro.text == "FOREVER" and end == start + 1 < len(items):  # VxWorks's endless loop
+        return [made("while", macro), bracketed("()", [made("1", macro)], macro)], end
     if end < len(items) and _heads_statement(items, start, end):
         keyword = "if" if items[end].text == "{}" and text_at(items, end + 1) == "else" else "while"
         if keyword == "if" and text_at(items, start - 2) == "if":  # the `else` belongs to that one
@@ -113,7 +129,16 @@ def _simple_statement(items: list[Item], names: Names) -> list[Item]:
     if not _is_declaration(items, names):
         return expression(items, names)
     macro = macro_use(items, names)
-    return declaration(items, names) if macro is None else expression(items[macro : macro + 2], names)
+    if macro is not None:
+        return expression(items[macro : macro + 2], names)
+    repaired = declaration(items, names)
+    for name, brackets in pairwise(repaired):  # a call must not pass for a prototype
+        if is_name(name) and isinstance(brackets, Group) and brackets.role is Role.PARAMETERS and brackets.items:
+            is_prototype = are_parameters(brackets, names) or repaired[0].text in ("extern", "typedef")
+            if not is_prototype and (name.text in names.api or not name.text.isupper()):
+                names.declarators.discard(first_token(name))
+                raise Rejected(first_token(name))
+    return repaired
 
 
 def _is_declaration(items: list[Item], names: Names) -> bool:
