@@ -10,7 +10,7 @@ from analyzer.pipeline import analyze
 from analyzer.results.analysis import Method
 from tests.support.generators import longest, random_switches, random_system
 
-FEATURES = ("choices", "waits", "sleeps", "equal_priorities", "cooperative")
+FEATURES = ("choices", "sleeps", "equal_priorities", "cooperative")
 
 
 def actions(body, random):
@@ -101,17 +101,18 @@ def with_known_sleeps(body, random):
             return replace(step, alternatives=tuple(with_known_sleeps(it, random) for it in step.alternatives))
         if isinstance(step, Section):
             return replace(step, body=with_known_sleeps(step.body, random))
-        return Wait(random.randint(1, 20))
+        return Wait(random.randint(1, 80))
 
     return tuple(map(known, body))
 
 
 def timed_system(seed):
-    random, system = Random(seed), random_system(seed, tasks=3, **random_switches(seed, FEATURES, chance=0.4))
+    random = Random(seed)
+    system = random_system(seed, tasks=3, resources=2, steps=3, waits=True, **random_switches(seed, FEATURES, 0.2))
     tasks = []
     for task in system.tasks:
         wcet = longest(task.body) + random.randint(1, 4)
-        figures = {"wcet": wcet, "period": wcet * random.randint(3, 7), "jitter": random.choice([0, 0, 30])}
+        figures = {"wcet": wcet, "period": wcet + random.randint(80, 300), "jitter": random.choice([0, 0, 30])}
         tasks.append(replace(task, body=with_known_sleeps(task.body, random), **figures))
     return replace(system, tasks=tuple(tasks), context_switch=random.choice([0, 0, 1, 3]))
 
@@ -128,6 +129,6 @@ def compare(seed, ticks):
 
 
 def test_no_job_takes_longer_than_its_response_time():
-    pairs = [(seen, computed, seed) for seed in range(25) for seen, computed in compare(seed, ticks=6000)]
+    pairs = [(seen, computed, seed) for seed in range(60) for seen, computed in compare(seed, ticks=10_000)]
     assert [pair for pair in pairs if pair[0] > pair[1]] == []
-    assert sum(seen >= 0.8 * computed for seen, computed, _ in pairs) > 10
+    assert sum(seen >= 0.8 * computed for seen, computed, _ in pairs) > 20
