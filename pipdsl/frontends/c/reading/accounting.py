@@ -8,29 +8,34 @@ from itertools import groupby
 from analyzer.model.diagnostics import Span
 from pipdsl.frontends.c.reading.conditions import Requirement
 from pipdsl.frontends.c.reading.lexer import Directive, LexedFile, Part, Run, Token, extent
-from pipdsl.frontends.c.reading.preprocessor import Preprocessor
 from pipdsl.frontends.c.reading.program import Fate, Function, Occurrence, Skipped
 from pipdsl.frontends.c.reading.repair.words import BASIC_TYPES
+from pipdsl.frontends.c.reading.segments import Coverage
 
 
 class Accountant:
     def __init__(
-        self, preprocessor: Preprocessor, watched: frozenset[str], parsed: Iterable[Token], functions: list[Function]
+        self,
+        files: list[LexedFile],
+        coverage: Coverage,
+        watched: frozenset[str],
+        parsed: Iterable[Token],
+        functions: list[Function],
     ) -> None:
         self.occurrences: list[Occurrence] = []
         self.skipped: list[Skipped] = []
-        self._preprocessor = preprocessor
+        self._coverage = coverage
         self._watched = watched
         self._parsed = {token.span for token in parsed}
         self._functions = sorted(functions, key=lambda function: function.span)
         self._bodies: dict[str, set[str]] = defaultdict(set)
         """The words in the definitions of each macro, compiled or not."""
-        for file in preprocessor.files.values():
+        for file in files:
             for part in file.parts:
                 if _is_definition(part) and part.tokens[0].text not in watched:
                     self._bodies[part.tokens[0].text].update(token.text for token in _code(part) if token.is_word)
         self._hidden = self._watched_behind_macros()
-        for file in preprocessor.files.values():
+        for file in files:
             self._audit(file)
 
     def _watched_behind_macros(self) -> dict[str, list[str]]:
@@ -46,7 +51,7 @@ class Accountant:
         return dict(hidden)
 
     def _audit(self, file: LexedFile) -> None:
-        compiled, skipped = self._preprocessor.compiled, self._preprocessor.skipped
+        compiled, skipped = self._coverage.compiled, self._coverage.skipped
         for requirement, parts in groupby(file.parts, lambda part: None if part in compiled else skipped.get(part)):
             if requirement is None:
                 for part in parts:
@@ -55,7 +60,7 @@ class Accountant:
                 self._audit_skipped(tokens, requirement)
 
     def _audit_compiled(self, part: Part) -> None:
-        if isinstance(part, Directive) and self._preprocessor.definitions.get(part) in self._preprocessor.expander.used:
+        if isinstance(part, Directive) and self._coverage.definitions.get(part) in self._coverage.used_macros:
             return
         fate = Fate.DISCARDED if isinstance(part, Run) else Fate.UNUSED_MACRO
         for token in _code(part):

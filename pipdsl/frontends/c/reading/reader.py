@@ -39,19 +39,20 @@ def read_program(
     except InputError as error:
         raise InputError(error.diagnostics, preprocessor.sources) from None
     functions = [function for file in {file for unit in units for file in unit.files} for function in file.functions]
-    unseen = Accountant(preprocessor, vocabulary.watched, parser.mentions, functions)
+    files, coverage = list(preprocessor.files.values()), preprocessor.interpreter.coverage
+    unseen = Accountant(files, coverage, vocabulary.watched, parser.mentions, functions)
     occurrences = {(each.span, each.name, each.fate): each for each in parser.occurrences + unseen.occurrences}
     includes = preprocessor.includes_found
     return Program(
         units=units,
         occurrences=tuple(occurrences[key] for key in sorted(occurrences)),
         skipped=tuple(unseen.skipped),
-        comments=tuple(c for file in preprocessor.files.values() for c in find_comments(file, preprocessor.compiled)),
+        comments=tuple(comment for file in files for comment in find_comments(file, coverage.compiled)),
         headers=tuple(dict.fromkeys(name for name, _ in includes)),
         missing_headers=tuple(name for (name, quoted), found in includes.items() if quoted and not found),
         sources=(*project.databases, *preprocessor.sources),
         diagnostics=(
-            *preprocessor.diagnostics.values(),
+            *preprocessor.interpreter.diagnostics.values(),
             *finder.diagnostics.values(),
             *_unread_cpp(project.cpp_files, vocabulary),
         ),
