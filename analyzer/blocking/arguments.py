@@ -13,6 +13,11 @@ SECTION_SUMS = Argument(
     "most, and a mutex that is not handed over serves one of them: this is the lesser of the two sums of "
     "longest stretches.",
 )
+JOB_SUM = Argument(
+    "job-sum",
+    "A less urgent job runs only while it is raised, and is not raised a second time: this is the sum of each one's "
+    "longest stretch.",
+)
 CHAIN_SWEEP = Argument(
     "chain-sweep",
     "Each less urgent job runs one stretch at most. Every set of stretches was tried in which no lock has two holders, "
@@ -32,6 +37,11 @@ SLEEP_WINDOW = Argument(
     "sleep-window",
     "Sleeps let less urgent jobs take locks anew, so every lock call at or above this priority is charged the longest "
     "stretch that it can wait for, sleeps included, for as many jobs as the periods allow in one busy window.",
+)
+AWAITED_SLEEP = Argument(
+    "awaited-sleep",
+    "The task can wait for one at or above its priority that sleeps with a lock held. This counts the sleeps of one "
+    "job of each such task, and the blocking by less urgent jobs before the first sleep and after each.",
 )
 EXPLORATION = Argument(
     "exploration", "Every release pattern was tried under the kernel's rules, and none blocks for longer."

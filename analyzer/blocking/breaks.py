@@ -135,7 +135,7 @@ def _chain_breaks(reach: Reach, holder: Site, call: Site, own: int) -> Iterator[
     if within is None or _share_a_lock(call, holder):
         return
     waiter, request = call.actor, Request(call, within)
-    if _can_overtake(call, holder):
+    if _can_overtake(call, holder) or _can_queue_together(reach, holder):
         yield Break(Flaw.CHAIN_NOT_FOLLOWED, holder, request, max(own, waiter.priority.least), (waiter,))
         return
     for push, is_held in _pushes(reach, call, holder):
@@ -157,6 +157,12 @@ def _can_overtake(call: Site, holder: Site) -> bool:
     rank = max(waiter.priority.most, waiter.shield, *[held.shield for held in call.around])
     holder_stops = holder.requests or holder.waits or holder.actor.hides_locks
     return rank >= holder.actor.priority.least or bool(holder_stops) or waiter.hides_locks
+
+
+def _can_queue_together(reach: Reach, holder: Site) -> bool:
+    """A third job may keep the mutex through a sleep, during which any jobs can queue for it."""
+    layout = reach.layout
+    return bool(layout.sleepy) and any(site.waits or site.requests for site in layout.users[holder.name])
 
 
 def _pushes(reach: Reach, call: Site, holder: Site) -> Iterator[tuple[Site, bool]]:

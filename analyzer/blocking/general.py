@@ -75,7 +75,7 @@ class GeneralAnalysis:
             if best.blocking < bound.chain.length and self._setting.may_search:
                 best = max(best, variant.stage(actor, bound), key=lambda reached: reached.blocking)
         for variant, bound in bounds.items():
-            if best.blocking < bound.chain.length and not bound.has_sleep and (explored := variant.explore(actor)):
+            if best.blocking < bound.chain.length and (explored := variant.explore(actor, bound.reach)):
                 reached, is_all = explored
                 best = max(best, reached, key=lambda reached: reached.blocking)
                 if is_all and reached.blocking < bound.chain.length:

@@ -5,12 +5,14 @@ from itertools import islice
 from typing import NamedTuple
 
 from analyzer.blocking.breaks import Gap
+from analyzer.blocking.evidence import free_runner
 from analyzer.blocking.exploring import Explored
 from analyzer.blocking.layout import Actor
 from analyzer.blocking.reach import Reach
 from analyzer.blocking.staging import Programs, involved, stage_gap
 from analyzer.model.schedule import Witness
 from analyzer.scheduler.explorer import Endless, WorstCase
+from analyzer.scheduler.simulator import simulate
 
 _GAPS_TO_STAGE = 60
 _GAPS_TO_EXPLORE = 6
@@ -37,23 +39,24 @@ def explored_inversion(reach: Reach, victim: Actor, gaps: Sequence[Gap], max_sta
         if cast not in tried:
             tried.add(cast)
             worst = Explored(reach.layout, reach.rules, cast, max_states // _GAPS_TO_EXPLORE).worst
-            if victim in worst and (inversion := inversion_in(worst[victim], [gap])):
+            if victim in worst and (inversion := inversion_in(reach, worst[victim], [gap])):
                 return inversion
         if len(tried) == _GAPS_TO_EXPLORE:
             break
     return None
 
 
-def inversion_in(case: WorstCase, gaps: Sequence[Gap]) -> Inversion | None:
+def inversion_in(reach: Reach, case: WorstCase, gaps: Sequence[Gap]) -> Inversion | None:
     """The explorer's finding, with the suspected gap that matches it best."""
     if case.endless is not Endless.INVERSION:
         return None
-    cast, last = {stimulus.task for stimulus in case.witness}, case.witness[-1].task
-
-    def fit(gap: Gap) -> tuple[bool, bool, bool]:
-        return gap.broken.holder.actor.name in cast, gap.runners[0].name == last, gap.runners[0].name in cast
-
-    return Inversion(max((Gap(gap.broken, [runner]) for gap in gaps for runner in gap.runners), key=fit), case.witness)
+    system, cast = reach.layout.system, {stimulus.task for stimulus in case.witness}
+    name = free_runner(system, simulate(system, reach.rules, case.witness), reach.level)
+    runner = next((actor for actor in reach.lower if actor.name == name), None)
+    if runner is None:
+        return None
+    gap = max(gaps, key=lambda gap: (gap.broken.holder.actor.name in cast - {name}, runner in gap.runners))
+    return Inversion(Gap(gap.broken, [runner]), case.witness)
 
 
 def _one_runner_each(gaps: Sequence[Gap]) -> Iterator[Gap]:

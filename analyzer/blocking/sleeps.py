@@ -1,6 +1,7 @@
 """Bounds for tasks that can wait for a sleeper. While it sleeps, less urgent jobs run and may take new locks.
 
-The sleep itself counts as blocking, whether the processor is used or idle.
+A less urgent job's sleep counts as blocking, whether the processor is used or idle. The sleep of a job at or above the
+level ends the interval, like a wait between sections: response times charge it per job, with the blocking anew.
 """
 
 from collections.abc import Callable, Iterable
@@ -30,14 +31,51 @@ class _Cost(NamedTuple):
 
 class _NoBound(Exception):
     def __init__(self, why: str, remedy: str, place: Span | None = None, wait: Wait | None = None) -> None:
-        self.why, self.remedy, self.place, self.wait = why, remedy, place, wait
+        self._why, self._remedy, self._place, self._wait = why, remedy, place, wait
+
+    def doubt(self, sites: list[Site]) -> Doubt:
+        """At the sleep that is to blame, or else at the first."""
+        for site in sites:
+            for wait in site.waits:
+                if wait is self._wait:
+                    return doubts.sleep(site, wait, self._why, self._remedy)
+        return doubts.sleep(sites[0], sites[0].waits[0], self._why, self._remedy, self._place)
 
 
-def sleeping_sites(reach: Reach) -> list[Site]:
-    """The sections in which a sleep can hold up a job at or above the level."""
-    lower = [stretch.scope for stretch in reach.stretches if stretch.scope and stretch.scope.waits]
-    upper = [site for actor in reach.upper for site in actor.sites if site.waits and _is_contended(site, reach)]
-    return list(dict.fromkeys(lower + upper))
+def lower_sleeps(reach: Reach) -> list[Site]:
+    """The sections in which a less urgent job can sleep while it is raised."""
+    return list(dict.fromkeys(stretch.scope for stretch in reach.stretches if stretch.scope and stretch.scope.waits))
+
+
+def upper_sleeps(reach: Reach) -> list[Site]:
+    """The sections in which a job at or above the level can sleep while another waits for it."""
+    sites = (site for site in reach.layout.sleepy if site.actor.priority.most >= reach.level)
+    return [site for site in sites if _is_contended(site, reach)]
+
+
+def leaves_jobs_raised(reach: Reach, sites: list[Site]) -> bool:
+    """When one of these upper sleeps ends, less urgent jobs may be raised already, and all at once."""
+    stalling = reach.layout.behind(site.name for site in sites)
+    is_awaited = any(call.name in stalling for stretch in reach.stretches for call in stretch.calls)
+    return is_awaited or any(site.ceiling.most >= reach.level for site in sites)
+
+
+def awaited_sleeps(reach: Reach, victim: Actor, blocking: Time) -> Time | Doubt:
+    """What one job of each upper sleeper adds if the victim can wait for it: the sleep, and the blocking anew."""
+    calls = {site.name for site in victim.sites if site.may_queue}
+    others = (site for site in upper_sleeps(reach) if site.actor is not victim and reach.lower)
+    sites = [site for site in others if not calls.isdisjoint(reach.layout.behind([site.name]))]
+
+    def awaited(step: Section | Wait) -> _Cost:
+        if isinstance(step, Wait):
+            return _Cost()
+        return _sleep_alone(step) if any(step is site.section for site in sites) else _along(step.body, awaited)
+
+    try:
+        cost = _sum(_along(actor.task.body, awaited) for actor in dict.fromkeys(site.actor for site in sites))
+    except _NoBound as error:
+        return error.doubt(sites)
+    return cost.delay + cost.sleeps * blocking
 
 
 def _is_contended(site: Site, reach: Reach) -> bool:
@@ -50,11 +88,8 @@ def single_sleeper(reach: Reach, sites: list[Site]) -> Chain | None:
     """The longest interval with a sleep in it, if it can hold only one sleeping section, of known length."""
     stretches = [stretch for stretch in reach.stretches if stretch.scope in sites]
     excludes = not reach.rules.hands_over and not sites[0].resource.merged and len({site.name for site in sites}) == 1
-    if (
-        any(site.actor in reach.upper for site in sites)
-        or any(stretch.extent is not stretch.scope for stretch in stretches)
-        or not (excludes or len({site.actor for site in sites}) == 1)
-    ):
+    is_one = excludes or len({site.actor for site in sites}) == 1
+    if not is_one or any(stretch.extent is not stretch.scope for stretch in stretches):
         return None
 
     def with_sleep(stretch: Stretch, scope: Site) -> Chain:
@@ -83,10 +118,7 @@ def sleep_window(reach: Reach, sites: list[Site]) -> Time | Doubt:
             _along(site.section.body, _sleep_alone)
         return _Window(reach).blocking()
     except _NoBound as error:
-        site = next((site for site in sites if any(wait is error.wait for wait in site.waits)), sites[0])
-        if error.wait in site.waits:
-            return doubts.sleep(site, error.wait, error.why, error.remedy)
-        return doubts.sleep(site, site.waits[0], error.why, error.remedy, error.place)
+        return error.doubt(sites)
 
 
 class _Window:

@@ -165,13 +165,14 @@ class _Stage:
             self._start(part)
 
     def finish(self, level: int) -> tuple[Witness, Trace]:
-        """Run until the interval ends, waking the sleepers that hold it up."""
+        """Run until the interval ends, waking the less urgent sleepers that hold it up."""
         simulator = self._simulator
         while self._is_pending():
-            stalled = simulator.stalled() if self._may_stall else []
-            sleepers = [sleeper for j, sleeper in stalled if simulator.programs[j].priority >= level]
-            if sleepers and not self._runs_above(level - 1):
-                self._recorder.act(Action.WAKE, sleepers[0])
+            sleeper = self._lower_sleeper(level) if self._may_stall and not self._runs_above(level - 1) else None
+            if sleeper is not None:
+                self._recorder.act(Action.WAKE, sleeper)
+            elif simulator.running() is None and self._may_stall:
+                break
             else:
                 self._step()
         while self._may_skip and simulator.advance():
@@ -189,6 +190,13 @@ class _Stage:
         while simulator.advance():
             pass
         return self._recorder.finish()
+
+    def _lower_sleeper(self, level: int) -> int | None:
+        programs = self._simulator.programs
+        stalled = self._simulator.stalled()
+        return next(
+            (sleeper for j, sleeper in stalled if programs[sleeper].priority < level <= programs[j].priority), None
+        )
 
     def _runs_above(self, priority: int) -> bool:
         """The running job keeps the processor from a job of this priority."""

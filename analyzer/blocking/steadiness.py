@@ -6,7 +6,7 @@ Only then does a lock that the task has passed stay out of the hands of the jobs
 from analyzer.blocking.breaks import find_breaks
 from analyzer.blocking.layout import Actor, Layout
 from analyzer.blocking.reach import Reach
-from analyzer.blocking.sleeps import sleeping_sites
+from analyzer.blocking.sleeps import lower_sleeps, upper_sleeps
 from analyzer.blocking.triage import Triage
 from analyzer.model.kernels import Rules
 
@@ -19,7 +19,7 @@ def steady_actors(layout: Layout, rules: Rules, triage: Triage) -> set[Actor]:
             return False
         reach = Reach(layout, rules, actor.priority.least)
         stalling = opaque | triage.hidden_from(actor) | find_breaks(reach).resources
-        stalling |= {site.name for site in sleeping_sites(reach)}
+        stalling |= {site.name for site in (*lower_sleeps(reach), *upper_sleeps(reach))}
         return layout.behind(stalling).isdisjoint(actor.task.resources)
 
     return set(filter(is_steady, layout.actors))

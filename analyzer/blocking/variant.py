@@ -12,7 +12,14 @@ from analyzer.blocking.exploring import Explored
 from analyzer.blocking.inversions import Inversion, explored_inversion, inversion_in, staged_inversion
 from analyzer.blocking.layout import Actor, Layout, Site
 from analyzer.blocking.reach import Reach, Stretch
-from analyzer.blocking.sleeps import single_sleeper, sleep_window, sleeping_sites
+from analyzer.blocking.sleeps import (
+    awaited_sleeps,
+    leaves_jobs_raised,
+    lower_sleeps,
+    single_sleeper,
+    sleep_window,
+    upper_sleeps,
+)
 from analyzer.blocking.staging import Programs, stage_chain
 from analyzer.blocking.steadiness import steady_actors
 from analyzer.blocking.triage import Triage
@@ -57,15 +64,18 @@ class Variant:
     def bound(self, victim: Actor) -> Bound | list[Doubt]:
         """A safe bound at this task's priority, or all the reasons why there is none."""
         reach = Reach(self._layout, self._rules, victim.priority.least)
-        (gaps, floor, _), sleeping = find_breaks(reach), sleeping_sites(reach)
+        gaps, floor, _ = find_breaks(reach)
         found = [*self._setting.triage.of_level(reach), *_missing_durations(reach.stretches)]
+        bound: Bound | list[Doubt]
         if gaps:
-            return self._with_gaps(reach, victim, gaps, found, sleeping)
-        if floor is not None:
-            return self._without_gap(reach, floor, found)
-        if sleeping:
-            return self._with_sleeps(reach, sleeping, found)
-        return found or self._unbroken(reach)
+            bound = self._with_gaps(reach, victim, gaps, found)
+        elif floor is not None:
+            bound = self._without_gap(reach, floor, found)
+        elif sleeps := lower_sleeps(reach):
+            bound = _with_sleeps(reach, sleeps, found)
+        else:
+            bound = found or self._unbroken(reach)
+        return _with_awaited_sleeps(victim, bound) if isinstance(bound, Bound) else bound
 
     def stage(self, victim: Actor, bound: Bound) -> Reached:
         """The best of the schedules that aim at the bound's chain, and at one that is easier to reach."""
@@ -77,9 +87,10 @@ class Variant:
             best = max(best, easier, key=lambda reached: reached.blocking)
         return best
 
-    def explore(self, victim: Actor) -> tuple[Reached, bool] | None:
-        """The worst that the explorer found, and whether there is nothing worse."""
-        case = self._explored.worst.get(victim) if self._may_explore else None
+    def explore(self, victim: Actor, reach: Reach) -> tuple[Reached, bool] | None:
+        """The worst that the explorer found, and whether there is nothing worse. It has no clock to judge sleeps by."""
+        may_explore = self._may_explore and not (lower_sleeps(reach) or upper_sleeps(reach))
+        case = self._explored.worst.get(victim) if may_explore else None
         if case is None or case.value is None:
             return None
         trace = simulate(self._layout.system, self._rules, case.witness)
@@ -92,6 +103,8 @@ class Variant:
         return measure(self._layout.system, victim.task, *schedule, self._index) if schedule else Reached()
 
     def _unbroken(self, reach: Reach) -> Bound:
+        if leaves_jobs_raised(reach, upper_sleeps(reach)):
+            return Bound(longest_of_each_job(reach.stretches), arguments.JOB_SUM, reach)
         sums = section_sums(reach)
         if sums.length and self._setting.may_search:
             longest, is_complete = ChainSearch(reach, self._setting.passes, self._steady).sweep()
@@ -100,26 +113,14 @@ class Variant:
             return Bound(sums, arguments.SECTION_SUMS, reach, aim=longest)
         return Bound(sums, arguments.SECTION_SUMS, reach)
 
-    def _with_sleeps(self, reach: Reach, sleeping: list[Site], found: list[Doubt]) -> Bound | list[Doubt]:
-        if chain := single_sleeper(reach, sleeping):
-            longest = max(chain, section_sums(reach), key=lambda chain: chain.length)
-            return found or Bound(longest, arguments.SINGLE_SLEEPER, reach, has_sleep=True)
-        window = sleep_window(reach, sleeping)
-        if isinstance(window, Doubt):
-            return [*found, window]
-        stretches = longest_of_each_job(reach.stretches).stretches
-        return found or Bound(Chain(window, stretches), arguments.SLEEP_WINDOW, reach, has_sleep=True)
-
     def _without_gap(self, reach: Reach, floor: int, found: list[Doubt]) -> Bound | list[Doubt]:
         wider = Reach(self._layout, self._rules, reach.level, floor)
         whole = [stretch.whole() for stretch in wider.stretches]
         found = [*found, *self._setting.triage.of_level(wider), *_missing_durations(whole + wider.stretches)]
-        found += map(doubts.sleep_in_break, sleeping_sites(wider))
+        found += map(doubts.sleep_in_break, lower_sleeps(wider))
         return found or Bound(longest_of_each_job(whole), arguments.BROKEN_INHERITANCE, reach)
 
-    def _with_gaps(
-        self, reach: Reach, victim: Actor, gaps: list[Gap], found: list[Doubt], sleeping: list[Site]
-    ) -> Bound | list[Doubt]:
+    def _with_gaps(self, reach: Reach, victim: Actor, gaps: list[Gap], found: list[Doubt]) -> Bound | list[Doubt]:
         kernel = self._setting.kernel
         if inversion := self._inversion(reach, victim, gaps):
             is_real = not inversion.gap.broken.holder.resource.merged
@@ -127,7 +128,7 @@ class Variant:
                 doubts.inversion(inversion.gap, kernel, inversion.witness if is_real else None, self._index),
                 *found,
             ]
-        explored = self.explore(victim) if not found and not sleeping else None
+        explored = None if found else self.explore(victim, reach)
         if explored is None or not explored[1]:
             return [doubts.inversion(gaps[0], kernel), *found]
         unmeasured = [site for actor in reach.lower for site in actor.sites if site.section.duration is None]
@@ -144,7 +145,7 @@ class Variant:
         if inversion is None and self._may_explore:
             inversion = explored_inversion(reach, victim, gaps, self._setting.max_states)
             if inversion is None and victim in self._explored.worst:
-                inversion = inversion_in(self._explored.worst[victim], gaps)
+                inversion = inversion_in(reach, self._explored.worst[victim], gaps)
         elif inversion:
             self._inversions.append(inversion)
         return inversion
@@ -160,6 +161,29 @@ class Variant:
     @cached_property
     def _steady(self) -> set[Actor]:
         return steady_actors(self._layout, self._rules, self._setting.triage)
+
+
+def _with_sleeps(reach: Reach, sleeps: list[Site], found: list[Doubt]) -> Bound | list[Doubt]:
+    awake = longest_of_each_job(reach.stretches)
+    if chain := single_sleeper(reach, sleeps):
+        if not leaves_jobs_raised(reach, upper_sleeps(reach)):
+            awake = section_sums(reach)
+        longest = max(chain, awake, key=lambda chain: chain.length)
+        return found or Bound(longest, arguments.SINGLE_SLEEPER, reach, has_sleep=True)
+    window = sleep_window(reach, sleeps)
+    if isinstance(window, Doubt):
+        return [*found, window]
+    return found or Bound(awake._replace(length=window), arguments.SLEEP_WINDOW, reach, has_sleep=True)
+
+
+def _with_awaited_sleeps(victim: Actor, bound: Bound) -> Bound | list[Doubt]:
+    more = awaited_sleeps(bound.reach, victim, bound.chain.length)
+    if isinstance(more, Doubt):
+        return [more]
+    if not more:
+        return bound
+    chain = bound.chain._replace(length=bound.chain.length + more)
+    return Bound(chain, arguments.AWAITED_SLEEP, bound.reach, has_sleep=True, aim=bound.aim or bound.chain)
 
 
 def _missing_durations(stretches: list[Stretch]) -> list[Doubt]:

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from analyzer.blocking.evidence import free_runner
 from analyzer.blocking.solve import blocking_times
 from analyzer.locks.order import lock_order
 from analyzer.model.budget import Budget
-from analyzer.model.ir import Acquire
-from analyzer.model.schedule import EventKind
+from analyzer.model.ir import Acquire, Wait, walk_holding
 from analyzer.results.blocking import Status
 from analyzer.scheduler.explorer import Endless, explore
 from analyzer.scheduler.simulator import simulate, worst_interval
@@ -48,17 +48,15 @@ def check(system, kernel, truths, **options):
         elif result.status is Status.UNBOUNDED:
             assert truth.endless or not truth.is_known, claim
             trace = simulate(system, kernel.variants[result.variant], result.witness)
-            assert trace.stuck or runs_freely(system, trace, task), claim
+            assert trace.stuck or free_runner(system, trace, task.priority), claim
     return results
 
 
 def _check_number(system, kernel, task, result, truth, claim):
-    is_timed = any(section.acquire is Acquire.TIMED for other in system.tasks for section in other.sections)
-    if is_timed and result.argument.method == "single-sleeper":
-        pass  # The explorer has no clock: it lets waiters give up and block elsewhere for ever within one short sleep.
+    if _needs_a_clock(system, task, result):
+        pass
     elif truth.endless:
-        # A hung job does not hold up bystanders, and periods can limit what recurs.
-        assert truth.endless <= {Endless.DEADLOCK} or result.argument.method == "sleep-window", claim
+        assert truth.endless == {Endless.DEADLOCK}, claim  # A job that hangs does not hold up bystanders.
     else:
         assert result.value >= truth.value, claim
     if result.status is Status.EXACT:
@@ -66,36 +64,16 @@ def _check_number(system, kernel, task, result, truth, claim):
     if result.witness is not None:
         trace = simulate(system, kernel.variants[result.variant], result.witness)
         assert worst_interval(system, trace, task.name).blocking == result.at_least <= result.value, claim
-        if not any(event.kind is EventKind.WOKE and event.duration for event in trace.events):
-            assert sum(link.duration for link in result.chain) == result.at_least, claim
+    if result.status is Status.EXACT:
+        assert sum(link.duration for link in result.chain) == result.value, claim
 
 
-def runs_freely(system, trace, victim):
-    """A less urgent job that holds nothing acts while a job at or above the victim's priority is pending."""
-    pending, held, waiting = set(), dict.fromkeys(system.task_named, 0), set()
-    for event in trace.events:
-        name, kind = event.task, event.kind
-        if system.task_named[name].priority >= victim.priority:
-            if kind in (EventKind.RELEASED, EventKind.WOKE):
-                pending.add(name)
-            elif kind in (EventKind.FINISHED, EventKind.SLEPT):
-                pending.discard(name)
-            continue
-        is_handed = (
-            kind is EventKind.LOCKED
-            and name in waiting
-            and trace.events[trace.events.index(event) - 1].kind in (EventKind.UNLOCKED, EventKind.PRIORITY)
-        )
-        if (
-            pending
-            and not held[name]
-            and kind not in (EventKind.RELEASED, EventKind.WOKE, EventKind.PRIORITY)
-            and not is_handed
-        ):
-            return True
-        held[name] += (kind is EventKind.LOCKED) - (kind is EventKind.UNLOCKED)
-        if kind is EventKind.BLOCKED:
-            waiting.add(name)
-        elif kind in (EventKind.LOCKED, EventKind.SKIPPED):
-            waiting.discard(name)
-    return False
+def _needs_a_clock(system, task, result):
+    """The explorer knows no periods, fits any number of timeouts into one sleep, and counts upper jobs' sleeps."""
+    is_timed = any(section.acquire is Acquire.TIMED for other in system.tasks for section in other.sections)
+    upper = [other for other in system.tasks if other.priority >= task.priority]
+    return (
+        result.argument.method == "sleep-window"
+        or (is_timed and result.argument.method == "single-sleeper")
+        or any(held and isinstance(step, Wait) for other in upper for step, held in walk_holding(other.body))
+    )

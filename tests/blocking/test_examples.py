@@ -1,0 +1,182 @@
+"""Small systems whose answers can be worked out by hand."""
+
+import pytest
+
+from analyzer.model.kernels import KERNELS
+from analyzer.results.blocking import Cause, Status
+from tests.support.kernel_checks import check, explored, solve
+from tests.support.systems import system
+
+HAND_OVER = "J1 [A:1] [A:1]; J2 [A:5]; J3 [A:7]"
+KEPT_BOOST = "J1 [A:1]; J2 [Q:10 [A:2]]"
+CHAIN = "J1 [X:1]; J2 [Y:1]; J3 [X:3 [A:1]]; J4 [A:4]"
+SAVED = "J1 [A:1]; J2 (); J3 [A:5 [B:1]]"
+PATHFINDER = "resource A protocol=none; J1 [A:1]; J2 (); J3 [A:5]"
+
+
+def parsed(text):
+    return system(text.replace("; ", "\n"))
+
+
+def analyzed(text, kernel="textbook", **options):
+    return solve(parsed(text), KERNELS[kernel], **options)
+
+
+def summary(text, kernel="textbook", **options):
+    """A number for exact, `<=n` for a bound, else the status."""
+    shown = {Status.EXACT: "{}", Status.BOUND: "<={}"}
+    results = analyzed(text, kernel, **options)[0]
+    return " ".join(shown.get(result.status, result.status).format(result.value) for result in results)
+
+
+@pytest.mark.parametrize(
+    ("text", "kernel", "expected"),
+    [
+        (HAND_OVER, "textbook", "7 7 0"),
+        (HAND_OVER, "freertos", "7 7 0"),
+        (HAND_OVER, "zephyr", "12 7 0"),
+        (HAND_OVER, "rtems", "12 7 0"),
+        ("J1 [A:1]; J2 [A:5]; J3 [A:7]", "rtems", "12 7 0"),
+        (KEPT_BOOST, "textbook", "2 0"),
+        (KEPT_BOOST, "freertos", "10 0"),
+        (CHAIN, "rtems", "7 7 4 0"),
+        (CHAIN, "freertos", "unbounded 7 4 0"),
+        (CHAIN, "threadx", "unbounded 7 4 0"),
+        ("J1 [X:1]; J3 [X:3 [A:1]]; J4 [A:4]", "freertos", "7 4 0"),
+        (SAVED, "zephyr-new", "5 5 0"),
+        (SAVED, "zephyr", "unbounded 5 0"),
+        (PATHFINDER, "linux", "unbounded 5 0"),
+        ("resource A protocol=none; J1 [A:1]; J2 [A:5]; J3 ()", "linux", "5 0 0"),
+        ("J1 [A:1]; J2 [A:5]; J3 [A:6]", "rt-thread-new", "11 6 0"),
+        (
+            "resource A protocol=ceiling; resource B protocol=ceiling; J1 [A:1] [B:1]; J2 [A:5]; J3 [B:7]",
+            "linux",
+            "7 7 0",
+        ),
+        ("resource N protocol=no-preemption; J1 [A:1]; J2 [N:5]; J3 [A:7]", "linux", "12 7 0"),
+        ("resource N protocol=no-preemption; I kind=interrupt; J1 (); J2 [N:5]", "freertos", "0 5 0"),
+        ("J1 (); J2 cooperative=yes wcet=4; J3 cooperative=yes wcet=9", "zephyr", "9 9 0"),
+        ("J1 priority=3; J2 priority=2; J3 priority=1 threshold=2 wcet=6", "threadx", "0 6 0"),
+    ],
+)
+def test_kernels_and_protocols(text, kernel, expected):
+    assert summary(text, kernel, max_states=0) == expected
+    check(parsed(text), KERNELS[kernel], explored(parsed(text), KERNELS[kernel], 20_000))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "code"),
+    [
+        ("J0 [C:1]; J1 [A:2 [B:1]]; J2 [C:3]; J3 [B:2 [A:1]]; J4 [C:4]", "4 unbounded <=6 unbounded 0", "endless-wait"),
+        ("J0 (); J1 [A:1]; J2 (); J3 [leaked A:2]", "0 unbounded unbounded unbounded", "endless-wait"),
+        ("J1 [A:2 [timed B:1]]; J2 [B:2 [A:1]]", "unknown unknown", "undecided-wait"),
+        ("J1 [A:1]; J2 [B:?]; J3 [A:3] [B:?]", "3 unknown 0", "missing-duration"),
+        ("J1 (); J2 cooperative=yes", "unknown 0", "missing-duration"),
+        ('J1 [A:1]; J2 [B:1]; J3 [A:2] unmodelled:"a hook" {B}', "2 unknown unknown", "unmodelled-blocking"),
+        ('J1 (); J2 unmodelled:"a hook"', "unknown 0", "unmodelled-blocking"),
+        ("J1 priority=2 [A:1]; J2 priority=1 [A:2]; U priority=? [A:5]", "<=5 <=5 unknown", "unknown-priority"),
+        ("J1 [A:1]; J2 [B:1]; J3 [A:2] [B:3 wait]", "2 unknown 0", "unbounded-sleep"),
+        ("J1 [A:1] [B:1]; J2 [A:2 wait:5]; J3 [B:2 wait:5]", "unknown <=7 0", "unbounded-sleep"),
+        ("resource A protocol=none merged=yes; J1 [A:1]; J2 (); J3 [A:5]", "unknown <=5 0", "possible-inversion"),
+    ],
+)
+def test_a_problem_costs_only_the_tasks_that_it_reaches(text, expected, code):
+    assert summary(text) == expected
+    results, findings = analyzed(text)
+    assert {finding.code.name for finding in findings} == {code}
+    assert all(finding.span.line and finding.remedy and finding.is_fault for finding in findings)
+    without_number = {
+        task.name for task, result in zip(parsed(text).tasks, results, strict=True) if result.value is None
+    }
+    assert {name for finding in findings for name in finding.tasks} == without_number
+
+
+def test_a_sleep_elsewhere_can_still_end_an_obstruction():
+    awake = "J1 [A:1] [B:1]; J2 [A:1] [Z:1] [B:10]; J3 [A:10]; J4 [Z:1]"
+    assert summary(awake).split()[0] == "10"
+    assert summary(awake.replace("J4 [Z:1]", "J4 [Z:1 wait]")).split()[0] == "20"
+
+
+def test_a_sleep_of_known_length_gives_a_bound():
+    assert summary("J1 [A:1]; J2 [A:2 wait:5]; J3 [A:3]") == "<=7 3 0"
+    periodic = "J1 period=100 wcet=3 [A:1] [B:1]; J2 period=200 wcet=3 [A:2 wait:5]; J3 [B:2 wait:5]"
+    assert summary(periodic) == "<=14 <=7 0"
+    assert summary("J1 [A:2 wait:5]; J2 (); J3 [A:1]; J4 [A:3]") == "3 3 <=11 0"
+
+
+def test_a_separate_problem_leaves_a_large_system_exact():
+    lines = [f"T{n} [R{n * 7 % 9}:{n % 5 + 1}] [R{n * 4 % 9}:{n * n % 17 + 3}]" for n in range(40)]
+    alone = summary("; ".join(lines), "freertos")
+    assert summary("; ".join([*lines, "S1 [Z:1]", "S2 [Z:1 wait]"]), "freertos") == f"{alone} unknown 0"
+    assert "<=" not in alone
+
+
+def test_the_inversion_is_one_finding_that_names_everyone():
+    (finding,) = analyzed("resource A protocol=none; J1 [A:1]; J2 (); J3 (); J4 [A:5]")[1]
+    assert finding.tasks == ("J1", "J2")
+    assert finding.message == (
+        "J3 can run for any time while J4 holds A: A passes on no priority, so the blocking of J1 and J2 is unbounded"
+    )
+
+
+def test_zephyr_follows_a_chain_through_sixteen_owners_only():
+    def chain(owners):
+        links = [f"T{n} [M{n}:2 [M{n + 1}:1]]" for n in range(1, owners)]
+        return "; ".join(["H [M1:1]", "Gap ()", *links, f"Last [M{owners}:1]"])
+
+    assert analyzed(chain(16), "zephyr-new")[0][0].value == 31
+    assert analyzed(chain(17), "zephyr-new")[0][0].value is None
+
+
+@pytest.mark.parametrize(
+    ("text", "kernel"),
+    [
+        ("J1 [A:1]; J2 [timed Q:1]; J3 [Q:9 [A:5]]", "zephyr-old"),
+        ("J1 [timed Q:1]; J2 [A:1]; J3 [A:9]; J4 [Q:9 [A:5]]", "freertos"),
+        ("J1 [A:1]; J2 [timed A:1]; J3 (); J4 [A:5]", "nuttx"),
+    ],
+)
+def test_a_timeout_can_lose_a_boost(text, kernel):
+    results = check(parsed(text), KERNELS[kernel], explored(parsed(text), KERNELS[kernel], 20_000))
+    assert Status.UNBOUNDED in {result.status for result in results}
+
+
+def test_a_first_come_queue_can_hand_over_to_a_job_without_the_boost():
+    assert summary("J1 [A:1]; J2 (); J3 [A:5]; J4 [A:6]", "rt-thread-old") == "unbounded 11 6 0"
+
+
+def test_outside_code_blocks_but_is_no_fault():
+    text = "J1 priority=1 [A:1]; Lib priority=? kind=outside [A:5]"
+    assert summary(text) == "<=5 unknown"
+    assert not analyzed(text)[1]
+
+
+@pytest.mark.parametrize("kernel", ["textbook", "rtems"])
+def test_an_approximate_task_gives_a_bound_only_where_it_takes_part(kernel):
+    assert summary("J1 [A:1]; J2 [B:1]; J3 [A:2]; J4 approximate=yes [B:3]", kernel) == "2 <=5 <=3 0"
+
+
+def test_several_cores_give_no_number():
+    assert summary("J1 core=0 [A:1]; J2 core=1 [A:2]") == "unknown unknown"
+
+
+def test_an_unknown_version_is_noted():
+    assert [finding.code.name for finding in analyzed(HAND_OVER, "zephyr")[1]] == ["kernel-assumed"]
+    assert not analyzed(HAND_OVER, "zephyr-new")[1]
+
+
+def test_without_a_search_there_are_bounds_with_chains():
+    text = "J1 [R1:4] [R2:5]; J2 [R2:4] [R1:3]; J3 [R1:1] [R2:3]; J4 [R2:1]"
+    assert summary(text, search=False) == "<=6 <=3 <=1 <=0"
+    assert summary(text, "rtems", search=False) == "<=8 <=4 <=1 <=0"
+    for kernel in ("textbook", "rtems"):
+        assert all(sum(link.duration for link in r.chain) == r.value for r in analyzed(text, kernel, search=False)[0])
+
+
+def test_a_chain_says_why_each_section_blocks():
+    results = analyzed(CHAIN, "rtems")[0]
+    assert [(link.task, link.cause, link.asked_by) for link in results[0].chain] == [
+        ("J3", Cause.DIRECT, "J1"),
+        ("J4", Cause.TRANSITIVE, "J3"),
+    ]
+    assert results[1].chain[0].cause is Cause.PUSH_THROUGH

@@ -1,0 +1,136 @@
+"""Seeded random systems against the explorer. `benchmarks/kernel_tightness.py` runs many more."""
+
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+from analyzer.blocking import solve as entry_point
+from analyzer.model.ir import Protocol, Resource, Section, Unmodelled, Wait, walk
+from analyzer.model.kernels import KERNELS
+from analyzer.results.blocking import Status
+from analyzer.scheduler.explorer import Endless
+from tests.support.generators import SWITCHES, longest, random_switches, random_system
+from tests.support.kernel_checks import check, explored, solve
+from tests.support.rewriting import with_section, with_steps, with_tasks
+from tests.support.timed_runs import longest_delays
+
+STATES = 2_000
+PROFILES = list({kernel.variants: name for name, kernel in reversed(KERNELS.items())}.values())
+MAIN = [KERNELS[name] for name in ("textbook", "freertos", "rtems", "zephyr-old", "threadx")]
+
+
+def small_system(seed, **features):
+    random = Random(seed)
+    shape = {"tasks": random.choice([3, 4]), "resources": random.choice([2, 3]), "depth": random.choice([1, 2, 2])}
+    return random_system(seed, **(shape | features))
+
+
+def assert_covers(vague, concrete, kernel):
+    """Whatever number the vague system gets holds for the concrete one, which it stands for."""
+    results = dict(zip(vague.task_named, solve(vague, kernel, max_states=0)[0], strict=True))
+    for task, truth in zip(concrete.tasks, explored(concrete, kernel, STATES), strict=True):
+        value = results[task.name].value
+        if value is not None and truth.endless != {Endless.DEADLOCK}:
+            assert not truth.endless and value >= truth.value, task.name
+
+
+@pytest.mark.parametrize("name", PROFILES)
+def test_every_profile_holds_with_and_without_exploring(name, seeds=range(5)):
+    for seed in seeds:
+        seed += 100 * PROFILES.index(name)
+        system = small_system(seed, **random_switches(seed, ("choices", "timed_locks", "equal_priorities")))
+        truths = explored(system, KERNELS[name], STATES)
+        check(system, KERNELS[name], truths, max_states=0)
+        check(system, KERNELS[name], truths, max_states=STATES)
+
+
+@pytest.mark.parametrize("feature", SWITCHES)
+def test_every_feature_holds_by_the_formulas_alone(feature, seeds=range(10)):
+    for seed in seeds:
+        kernel = MAIN[seed % len(MAIN)]
+        seed += 100 * SWITCHES.index(feature)
+        system = small_system(seed, **(random_switches(seed, chance=0.1) | {feature: True}))
+        truths = explored(system, kernel, STATES)
+        check(system, kernel, truths, max_states=0)
+        check(system, kernel, truths, search=False)
+        check(system, kernel, truths, seconds=0)
+
+
+@pytest.mark.parametrize("name", ["freertos", "rtems", "zephyr", "threadx"])
+def test_straight_lines_without_nesting_are_exact_without_exploring(name, seeds=range(8)):
+    for seed in seeds:
+        system = random_system(seed, tasks=4, depth=1, steps=3)
+        results = check(system, KERNELS[name], explored(system, KERNELS[name], STATES), max_states=0)
+        assert {result.status for result in results} == {Status.EXACT}
+
+
+def test_the_sweep_is_never_below_the_exact_engine(monkeypatch, seeds=range(12)):
+    systems = [random_system(seed, tasks=8, resources=5, choices=True, waits=True) for seed in seeds]
+    exact = [solve(system, KERNELS["textbook"])[0] for system in systems]
+    monkeypatch.setattr(entry_point, "unusual_tasks", lambda system, *_: set(system.task_named))
+    for system, by_engine in zip(systems, exact, strict=True):
+        for swept, result in zip(solve(system, KERNELS["textbook"], max_states=0)[0], by_engine, strict=True):
+            assert swept.at_least <= result.value and result.at_least <= swept.value
+
+
+def test_ceilings_of_any_height(seeds=range(25)):
+    for seed in seeds:
+        system, kernel = small_system(seed, **random_switches(seed, chance=0.1)), MAIN[seed % len(MAIN)]
+        ceiling = Resource(f"R{seed % 2 + 1}", Protocol.CEILING, Random(seed).randint(1, system.tasks[0].priority))
+        system = replace(system, resources={**system.resources, ceiling.name: ceiling})
+        check(system, kernel, explored(system, kernel, STATES), max_states=0)
+
+
+def test_an_unknown_priority_may_be_any(seeds=range(30)):
+    for seed in seeds:
+        concrete = small_system(seed, equal_priorities=seed % 2, ceilings=seed % 3 == 0)
+        hidden = Random(seed).choice(concrete.tasks)
+        vague = with_tasks(
+            concrete, lambda task, hidden=hidden: replace(task, priority=None) if task is hidden else task
+        )
+        assert_covers(vague, concrete, MAIN[seed % len(MAIN)])
+
+
+@pytest.mark.parametrize(
+    "blur",
+    [
+        lambda section: replace(section, duration=None),
+        lambda section: Unmodelled("", frozenset(s.resource for s in walk((section,)) if isinstance(s, Section))),
+    ],
+    ids=["duration", "code"],
+)
+def test_what_is_missing_may_be_anything(blur, seeds=range(30)):
+    for seed in seeds:
+        random, concrete = Random(seed), small_system(seed, resources=4, ceilings=seed % 3 == 0)
+        task = random.choice(concrete.tasks)
+        vague = with_section(concrete, task.name, random.choice(task.sections).number, blur)
+        assert_covers(vague, concrete, MAIN[seed % len(MAIN)])
+
+
+def test_a_merged_resource_may_be_several(seeds=range(30)):
+    for seed in seeds:
+        random, vague = Random(seed), small_system(seed, merged=True)
+
+        def split(_, step, vague=vague, random=random):
+            is_merged = isinstance(step, Section) and vague.resources[step.resource].merged
+            return replace(step, resource=step.resource + random.choice("ab")) if is_merged else step
+
+        assert_covers(vague, with_steps(vague, split), MAIN[seed % len(MAIN)])
+
+
+def test_sleep_bounds_hold_against_a_clock(seeds=range(20)):
+    methods = set()
+    for seed in seeds:
+        kernel, system = (
+            MAIN[seed % len(MAIN)],
+            small_system(seed, sleeps=True, timed_locks=seed % 2, regions=seed % 3 == 0),
+        )
+        system = with_steps(system, lambda _, step: Wait(step.duration or 9) if isinstance(step, Wait) else step)
+        system = with_tasks(system, lambda task: replace(task, period=900, wcet=longest(task.body) + 2))
+        delays = longest_delays(system, kernel.variants[0], seed, ticks=3_000)
+        for result, delay in zip(solve(system, kernel, max_states=0)[0], delays, strict=True):
+            if result.value is not None:
+                assert result.value >= delay, seed
+                methods.add(result.argument.method)
+    assert methods >= {"single-sleeper", "sleep-window"}
