@@ -55,7 +55,7 @@ class _Judge:
         reported = len(self._diagnostics)
         may_wait = [nesting for nesting in component if nesting.acquire is not Acquire.TRY]
         waits = [nesting for nesting in may_wait if nesting.acquire is Acquire.WAIT]
-        self._add_plain_rings([nesting for nesting in waits if self._merged.isdisjoint((nesting.outer, nesting.inner))])
+        self._add_plain_rings([nesting for nesting in waits if self._merged.isdisjoint(nesting.edge)])
         self._add_merged_rings(waits)
         self._add_timed_rings(may_wait)
         if len(self._diagnostics) == reported:
@@ -125,13 +125,13 @@ class _Judge:
     def _cycle(self, resources: tuple[str, ...], groups: Iterable[Sequence[Nesting]]) -> Cycle:
         position = edges_along(resources)
         nestings = dict.fromkeys(nesting for group in groups for nesting in group)
-        in_order = sorted(nestings, key=lambda nesting: position[nesting.outer, nesting.inner])
+        in_order = sorted(nestings, key=lambda nesting: position[nesting.edge])
         return Cycle(resources, tuple(acquisition for nesting in in_order for acquisition in self._nestings[nesting]))
 
 
 def _along(resources: tuple[str, ...], nestings: list[Nesting]) -> list[Nesting]:
     edges = edges_along(resources)
-    return [nesting for nesting in nestings if (nesting.outer, nesting.inner) in edges]
+    return [nesting for nesting in nestings if nesting.edge in edges]
 
 
 def _behind(rings: list[Ring], asking: dict[str, list[Nesting]]) -> set[str]:

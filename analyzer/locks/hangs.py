@@ -16,9 +16,9 @@ from analyzer.results.locks import Acquisition
 from analyzer.scheduler.simulator import InvalidWitness, simulate
 from analyzer.scheduler.state_graph import StateGraph
 
-MAX_STATES = 50_000
-"""Of one exploration."""
-MAX_TOTAL_STATES = 200_000
+MAX_JOB_STATES = 400_000
+"""The states of one exploration times its tasks, which is what its time and memory grow with."""
+MAX_TOTAL_JOB_STATES = 4 * MAX_JOB_STATES
 _STAGED_RINGS = 20
 
 
@@ -38,7 +38,7 @@ class HangFinder:
         self._system = system
         self._variants = kernel.variants
         self._budget = budget
-        self._states_left = MAX_TOTAL_STATES
+        self._allowance = MAX_TOTAL_JOB_STATES
         self._explorations: dict[tuple[tuple[tuple[str, int | None], ...], Rules], _Exploration] = {}
 
     def decide(self, cycle: tuple[str, ...], rings: Sequence[Sequence[Acquisition]]) -> Hangs | Doubt | None:
@@ -80,12 +80,13 @@ class HangFinder:
 
     def _search(self, exploration: "_Exploration", cycle: tuple[str, ...]) -> Witness | None:
         graph, hung = exploration
-        states = graph.expand(MAX_STATES)
+        size = len(graph.machine.programs)
+        states = graph.expand(MAX_JOB_STATES // size)
         while cycle not in hung:
             known = len(graph.states)
-            if self._states_left <= 0 or self._budget.expired() or (state := next(states, None)) is None:
+            if self._allowance <= 0 or self._budget.expired() or (state := next(states, None)) is None:
                 return None
-            self._states_left -= len(graph.states) - known
+            self._allowance -= (len(graph.states) - known) * size
             for requests in graph.deadlocks():
                 hung.setdefault(canonical([request.section.resource for request in requests]), state)
         return graph.witness(hung[cycle])

@@ -18,9 +18,9 @@ _MOST_NAMES = 8
 def why_no_ring(nestings: Sequence[Nesting]) -> str:
     """Why the cycle that these nestings make up cannot hang, given that they form no ring."""
     waiting = [nesting for nesting in nestings if nesting.acquire is not Acquire.TRY]
-    waited_edges = {(nesting.outer, nesting.inner) for nesting in waiting}
+    waited_edges = {nesting.edge for nesting in waiting}
     for nesting in nestings:
-        if (nesting.outer, nesting.inner) not in waited_edges:
+        if nesting.edge not in waited_edges:
             return f"{nesting.inner} is only tried, never waited for, while {nesting.outer} is held"
     if len({nesting.task for nesting in waiting}) == 1:
         return f"only one task, {waiting[0].task}, waits in it"

@@ -20,6 +20,10 @@ class Nesting(NamedTuple):
     held: frozenset[str]
     """Those that nobody else can hold meanwhile: all but the merged ones."""
 
+    @property
+    def edge(self) -> tuple[str, str]:
+        return self.outer, self.inner
+
 
 def find_nestings(system: System) -> dict[Nesting, list[Acquisition]]:
     """One acquisition for each mutex that is held at each request for a mutex."""
@@ -42,7 +46,7 @@ def find_nestings(system: System) -> dict[Nesting, list[Acquisition]]:
 def edges_of(nestings: dict[Nesting, list[Acquisition]]) -> tuple[Edge, ...]:
     edges: dict[tuple[str, str], list[Acquisition]] = defaultdict(list)
     for nesting, acquisitions in nestings.items():
-        edges[nesting.outer, nesting.inner] += acquisitions
+        edges[nesting.edge] += acquisitions
     return tuple([Edge(outer, inner, tuple(acquisitions)) for (outer, inner), acquisitions in edges.items()])
 
 

@@ -5,7 +5,7 @@ mutex in common. Every deadlock is a ring. Finding one is NP-hard, so the search
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import networkx as nx
@@ -28,7 +28,7 @@ class Rings(NamedTuple):
 
 def components(nestings: Sequence[Nesting]) -> list[list[Nesting]]:
     """The nestings that lie on a cycle, by strongly connected component (Tarjan)."""
-    graph = nx.DiGraph([(nesting.outer, nesting.inner) for nesting in nestings])
+    graph = nx.DiGraph([nesting.edge for nesting in nestings])
     number = {resource: n for n, found in enumerate(nx.strongly_connected_components(graph)) for resource in found}
     grouped: dict[int, list[Nesting]] = defaultdict(list)
     for nesting in nestings:
@@ -46,12 +46,12 @@ def canonical(resources: Sequence[str]) -> tuple[str, ...]:
 def short_cycles(nestings: Sequence[Nesting]) -> Iterator[tuple[str, ...]]:
     """Cycles that share no edge, until none is left."""
     while nestings := [nesting for component in components(nestings) for nesting in component]:
-        graph = nx.DiGraph([(nesting.outer, nesting.inner) for nesting in nestings])
-        outer, inner = _rarest_edge(nestings)
-        cycle = nx.shortest_path(graph, inner, outer)
+        graph = nx.DiGraph([nesting.edge for nesting in nestings])
+        start = _most_backward(nestings, nestings)
+        cycle = nx.shortest_path(graph, start.inner, start.outer)
         yield canonical(cycle)
         edges = edges_along(cycle)
-        nestings = [nesting for nesting in nestings if (nesting.outer, nesting.inner) not in edges]
+        nestings = [nesting for nesting in nestings if nesting.edge not in edges]
 
 
 def edges_along(cycle: Sequence[str]) -> dict[tuple[str, str], int]:
@@ -67,16 +67,14 @@ def find_rings(nestings: Sequence[Nesting], through: Callable[[Nesting], bool] =
     search = _Search()
     pending = components(nestings)
     while pending:
-        component = pending[-1]
+        component = pending.pop()
         starts = list(filter(through, component))
-        if starts:
-            edge = _rarest_edge(starts)
-            starts = [nesting for nesting in starts if (nesting.outer, nesting.inner) == edge]
-            if not search.add_rings(starts, component):
+        if starts and _could_hold_ring(component):
+            edge = _most_backward(starts, component).edge
+            if not search.add_rings([nesting for nesting in starts if nesting.edge == edge], component):
+                pending.append(component)
                 break
-        pending.pop()
-        if starts:
-            pending += components([nesting for nesting in component if nesting not in starts])
+            pending += components([nesting for nesting in component if nesting.edge != edge or not through(nesting)])
 
     by_cycle: dict[tuple[str, ...], list[Ring]] = defaultdict(list)
     for ring in sorted(search.rings, key=len):
@@ -84,10 +82,16 @@ def find_rings(nestings: Sequence[Nesting], through: Callable[[Nesting], bool] =
     return Rings(dict(by_cycle), [nesting for component in pending for nesting in component])
 
 
-def _rarest_edge(nestings: Sequence[Nesting]) -> tuple[str, str]:
-    """An edge against the usual order tends to be rare, and to be on most of the cycles."""
-    counts = Counter((nesting.outer, nesting.inner) for nesting in nestings)
-    return min(counts, key=counts.__getitem__)
+def _could_hold_ring(component: list[Nesting]) -> bool:
+    has_gate = frozenset.intersection(*(nesting.held for nesting in component))
+    return not has_gate and len({nesting.task for nesting in component}) > 1
+
+
+def _most_backward(nestings: Iterable[Nesting], component: Sequence[Nesting]) -> Nesting:
+    """The one that runs most against the usual order, and so tends to lie on most of the cycles."""
+    outwardness = Counter(nesting.outer for nesting in component)
+    outwardness.subtract(nesting.inner for nesting in component)
+    return max(nestings, key=lambda nesting: outwardness[nesting.inner] - outwardness[nesting.outer])
 
 
 class _Search:

@@ -81,17 +81,21 @@ class Machine:
 
     def chain(self, j: int) -> list[int]:
         """The job, the owner that it waits for, the one that this waits for, and so on. A cycle ends in a repeat."""
-        chain = [j]
-        while self.jobs[j].phase is BLOCKED and (owner := self.owner(self.at(j).mutex)) is not None:
+        chain, seen = [j], set[int]()
+        while j not in seen and self.jobs[j].phase is BLOCKED and (owner := self.owner(self.at(j).mutex)) is not None:
+            seen.add(j)
             chain.append(j := owner)
-            if j in chain[:-1]:
-                break
         return chain
 
     def stalled(self) -> list[tuple[int, int]]:
         """Each job whose chain ends at a sleeper, with that sleeper."""
-        ends = ((j, self.chain(j)[-1]) for j in self.queue)
-        return [(j, end) for j, end in ends if self.jobs[end].phase is ASLEEP]
+        behind = [(j, j) for j, job in enumerate(self.jobs) if job.phase is ASLEEP] if self.queue else []
+        waiters: dict[str | None, list[int]] = {}
+        for j in self.queue if behind else ():
+            waiters.setdefault(self.at(j).mutex, []).append(j)
+        for owner, sleeper in behind:
+            behind += [(j, sleeper) for mutex in self.at(owner).scope.mutexes for j in waiters.get(mutex, ())]
+        return [(j, sleeper) for j, sleeper in behind if j != sleeper]
 
     def may_time_out(self, j: int) -> bool:
         section = self.at(j).section

@@ -4,7 +4,7 @@ Four shortcuts leave out moments of which nothing comes that does not also come 
 - A release that neither runs at once nor opens an interval can wait.
 - A job with nothing left to do counts as ended, although the simulator ends it only when it next runs.
 - Unless a lock can time out, nothing falls between a section's last work and its unlock.
-- Own time is spent early only by a job that may lose its hold on the processor before it has spent it.
+- A job spends its own time early only while it delays another, and only if it might not get to spend it later.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,10 +12,10 @@ from math import inf
 from typing import NamedTuple, TypeAlias
 
 from analyzer.model.ir import Acquire
-from analyzer.model.kernels import AfterTimeout, Restore, Rules
+from analyzer.model.kernels import TEXTBOOK, Rules
 from analyzer.model.schedule import Action
 from analyzer.model.time import Time
-from analyzer.scheduler.machine import ACTIVE, ASLEEP, BLOCKED, IDLE, Job, Machine, State
+from analyzer.scheduler.machine import ACTIVE, ASLEEP, IDLE, READY, Job, Machine, State
 from analyzer.scheduler.program import BRANCHES, Op, Program, resists_preemption
 
 Route: TypeAlias = tuple[int, ...]
@@ -37,6 +37,10 @@ class Move(NamedTuple):
     """The job counts as ended after these steps."""
 
 
+Moves: TypeAlias = Iterator[tuple[Move, State]]
+"""Each with the state that it leads to."""
+
+
 class Mover(Machine):
     def __init__(self, programs: Sequence[Program], rules: Rules) -> None:
         super().__init__(programs, rules)
@@ -45,9 +49,11 @@ class Mover(Machine):
         self._routes = [_Routes(program) for program in programs]
         sections = (section for program in programs for section in program.task.sections)
         self._has_timeouts = any(section.acquire is Acquire.TIMED for section in sections)
-        self._keeps_boosts = rules.restore is not Restore.RECOMPUTED or (
-            self._has_timeouts and rules.after_timeout is not AfterTimeout.WITHDRAWN
+        scopes = (instruction.scope for program in programs for instruction in program.code)
+        self._is_pure = rules._replace(hands_over=False) == TEXTBOOK and all(
+            scope.mutexes == scope.inheriting and scope.shield == -inf for scope in scopes
         )
+        """Then a job that delays a more urgent one always gets to the end of its section meanwhile."""
 
     def save(self) -> State:
         return tuple(self.jobs), self.queue
@@ -63,48 +69,43 @@ class Mover(Machine):
                 return self.programs[j].priority
         return -inf
 
-    def moves(self, state: State) -> Iterator[tuple[Move, State]]:
-        """Each move with the state that it leads to."""
+    def moves(self, state: State) -> Moves:
         self.load(state)
         ranks = list(map(self.rank, range(len(self.jobs))))
         top_rank, top_pending = max(ranks), self.top_pending()
         for j, job in enumerate(state[0]):
-            phase = job.phase
-            if phase is IDLE:
-                priority = self.programs[j].priority
-                if 2 * priority >= top_rank:
+            priority = self.programs[j].priority
+            if job.phase is IDLE:
+                if 2 * priority >= top_rank or priority > top_pending:
                     self.load(state)
                     self.release(j)
-                    yield from self._runs(j, Action.RELEASE, self.save())
-                elif priority > top_pending:
-                    self.load(state)
-                    self.release(j)
-                    yield Move(j, Action.RELEASE), self.save()
-            elif phase is ASLEEP:
-                self.load(state)
-                sleep = self.at(j).sleep or 0
-                self.wake(j)
-                yield Move(j, Action.WAKE, time=sleep), self.save()
-            elif phase is BLOCKED:
-                if self._has_timeouts:
-                    self.load(state)
-                    if self.may_time_out(j):
-                        self.time_out(j)
-                        yield Move(j, Action.TIMEOUT), self.save()
+                    released = self.save()
+                    if 2 * priority >= top_rank:
+                        yield from self._runs(j, Action.RELEASE, released)
+                    if 2 * priority <= top_rank and priority > top_pending:
+                        yield Move(j, Action.RELEASE), released
+            elif job.phase < READY:
+                yield from self._ends_of_waiting(j, state)
             elif ranks[j] == top_rank:
                 yield from self._runs(j, None, state)
+                if not self._is_pure and priority < top_pending and job.phase is ACTIVE:
+                    yield from self._early_work(j, state)
 
-    def _runs(self, j: int, action: Action | None, state: State) -> Iterator[tuple[Move, State]]:
+    def _ends_of_waiting(self, j: int, state: State) -> Moves:
+        self.load(state)
+        if self.jobs[j].phase is ASLEEP:
+            sleep = self.at(j).sleep or 0
+            self.wake(j)
+            yield Move(j, Action.WAKE, time=sleep), self.save()
+        elif self.may_time_out(j):
+            self.time_out(j)
+            yield Move(j, Action.TIMEOUT), self.save()
+
+    def _runs(self, j: int, action: Action | None, state: State) -> Moves:
         """The ways in which a job of the top rank can go on."""
-        job, code = state[0][j], self.programs[j].code
-        here = code[job.place]
-        if job.phase is not ACTIVE:
-            self.load(state)
-            self.step(j)
-            yield Move(j, action, (), 1, 0, here.scope.section is None), self.save()
-            return
-        is_free = here.scope.section is None and not here.scope.limits_time
-        for route in self._routes[j][job.place]:
+        job, program = state[0][j], self.programs[j]
+        is_free = _is_free(job, program)
+        for route in self._routes[j][job.place] if job.phase is ACTIVE else [()]:
             self.load(state)
             if len(route) > 1:
                 self.jump(j, route[-1])
@@ -112,23 +113,21 @@ class Mover(Machine):
             if time and not self._has_timeouts:
                 self.step(j)
                 steps = 2
-            ends = self._has_nothing_left(j)
+            ends = self.at(j).op is Op.END and self.jobs[j].phase is ACTIVE and not resists_preemption(program.task)
             if ends:
                 self.jobs[j] = self._idle[j]
             yield Move(j, action, route, steps, time, is_free, ends), self.save()
-        if action is None and here.op is not Op.UNLOCK and here.op is not Op.END and self._may_lose_hold(j, job):
-            self.load(state)
-            if self.own_time(j):
-                yield Move(j, Action.WORK, time=self.work(j), is_free=is_free), self.save()
 
-    def _has_nothing_left(self, j: int) -> bool:
-        job, program = self.jobs[j], self.programs[j]
-        return program.code[job.place].op is Op.END and job.phase is ACTIVE and not resists_preemption(program.task)
+    def _early_work(self, j: int, state: State) -> Moves:
+        self.load(state)
+        if self.at(j).op not in (Op.UNLOCK, Op.END) and self.own_time(j):
+            is_free = _is_free(self.jobs[j], self.programs[j])
+            yield Move(j, Action.WORK, time=self.work(j), is_free=is_free), self.save()
 
-    def _may_lose_hold(self, j: int, job: Job) -> bool:
-        """It keeps others waiting by a shield or by a stale boost, and neither helps it once it blocks or sleeps."""
-        scope = self.programs[j].code[job.place].scope
-        return scope.shield > -inf or (self._keeps_boosts and job.inherited > scope.floor)
+
+def _is_free(job: Job, program: Program) -> bool:
+    scope = program.code[job.place].scope
+    return scope.section is None and not (scope.limits_time and job.phase is ACTIVE)
 
 
 class _Routes(dict[int, list[Route]]):

@@ -12,7 +12,7 @@ from analyzer.scheduler.machine import ACTIVE, ASLEEP, IDLE, READY, Job, Machine
 from analyzer.scheduler.program import BRANCHES, Instruction, Op, Program
 
 MAX_STEPS = 1_000_000
-"""Of one replay, so that no witness runs for ever."""
+"""Of one replay, so that no witness runs for ever. A step among many tasks costs more, and counts as several."""
 
 
 class InvalidWitness(Exception):
@@ -222,7 +222,7 @@ class Simulator(Machine):
         self._runnable.insert(0, j)
 
     def _count_step(self) -> None:
-        self._steps += 1
+        self._steps += 1 + len(self.jobs) // 50
         if self._steps > MAX_STEPS:
             raise InvalidWitness(f"the schedule takes more than {MAX_STEPS:,} steps")
 

@@ -137,7 +137,7 @@ def test_what_cannot_be_decided_is_an_error_but_no_deadlock(text, reason):
 
 def test_a_search_that_is_cut_short_clears_nothing(monkeypatch):
     assert codes(order_of(BY_PRIORITIES, budget=Budget(0))) == ["possible-deadlock"]
-    monkeypatch.setattr(hangs, "MAX_STATES", 3)
+    monkeypatch.setattr(hangs, "MAX_JOB_STATES", 6)
     assert codes(order_of(BY_PRIORITIES)) == ["possible-deadlock"]
     monkeypatch.setattr(rings, "MAX_STEPS", 0)
     order = order_of("a [A:2 [B:1]]\nb [B:2 [A:1]]")
@@ -164,7 +164,7 @@ def test_countless_deadlocks_are_not_all_listed():
 
 
 def test_a_long_ring_needs_no_exploration(monkeypatch):
-    monkeypatch.setattr(hangs, "MAX_STATES", 0)
+    monkeypatch.setattr(hangs, "MAX_JOB_STATES", 0)
     (cycle,) = order_of("\n".join(f"p{n} [F{n}:2 [F{(n + 1) % 60}:1]]" for n in range(60))).deadlocks
     assert len(cycle.resources) == 60
 

@@ -211,6 +211,15 @@ def test_the_shortcuts_lose_nothing(seed, monkeypatch):
     assert replayed(model, rules) == quick
 
 
+def test_a_job_that_runs_by_an_inversion_may_work_before_it_blocks():
+    text = "J1 [C:16]\nJ2 [B:18 [C:9]]\nJ3 [C:8]\nJ4 [A:39 [B:21 [timed C:5]] [timed C:12]]"
+    assert on_kernel(text, "nuttx")[1] == 47
+
+
+def test_a_job_released_level_with_a_stale_boost_may_wait_without_having_run():
+    assert on_kernel("J1 [B:3 [C:1]]\nJ2 [A:31 [C:11] [B:1]]\nJ3 [B:14]", "freertos") == [45]
+
+
 def random_witness(model, rules, random):
     simulator = Simulator([Program(model, task) for task in model.tasks], rules)
     recorder = Recorder(simulator)
