@@ -108,7 +108,7 @@ class _Search:
     def _rounded(self, allowed: Mask, values: Floats) -> Mask:
         """Keep what the relaxation takes whole, then add what still fits, the most promising first."""
         matrix, costs = self._program.matrix, self._program.costs
-        chosen = allowed & ((values > 1 - TOLERANCE) | ((costs == 0) & (values > TOLERANCE)))
+        chosen: Mask = allowed & ((values > 1 - TOLERANCE) | ((costs == 0) & (values > TOLERANCE)))
         room = matrix.limits - matrix.usage(chosen)
         rest = allowed & ~chosen
         rest[matrix.columns[matrix.coefficients > np.maximum(room, 0)[matrix.rows]]] = False

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analyzer.exact.jobs import bits
-from analyzer.exact.matrix import TOLERANCE, Floats, Indices, Matrix
+from analyzer.exact.matrix import TOLERANCE, Counts, Floats, Indices, Matrix
 
 _MAX_CUTS = 30
 _MAX_SLACK = 0.9
@@ -19,7 +19,8 @@ _MAX_SLACK = 0.9
 def zero_half_cuts(matrix: Matrix, values: Floats) -> Matrix:
     """Cuts that the fractional solution `values` violates."""
     near_one = values > 0.5
-    cuts, limits = [], []
+    cuts: list[Counts] = []
+    limits: list[int] = []
     used: set[int] = set()
     for _, rows in sorted(_odd_sums(matrix, values), key=lambda found: (round(found[0], 3), len(found[1]))):
         if len(cuts) < _MAX_CUTS and 2 * len(used.intersection(rows)) <= len(rows):

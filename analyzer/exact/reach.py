@@ -57,7 +57,7 @@ def reach(stances: Stances, chain: Chain, level: Level, budget: Budget) -> Verdi
 def _independent_groups(stances: Stances, members: Sequence[Stance]) -> list[_Group]:
     """Jobs that enter late are grouped with all that they may clash with; the others just go to their places."""
     level_of = stances.jobs.level_of
-    group_of = {member.job: (member,) for member in members}
+    group_of: dict[int, tuple[Stance, ...]] = {member.job: (member,) for member in members}
     for late in members:
         passers = (other for other in members if other.passed & late.held and other is not late)
         if any(passer.job < level_of[late.job].lower for passer in passers):

@@ -50,7 +50,7 @@ class Relaxation:
         self.costs: Floats = (self.weights / self._scale).astype(np.float64)
         self.matrix = Matrix.from_rows([], len(weights))
         self._all = np.arange(len(weights), dtype=np.int32)
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
         self._highs.addVars(len(weights), np.zeros(len(weights)), np.ones(len(weights)))

@@ -49,7 +49,7 @@ class Blocking(NamedTuple):
     status: Status
     value: Time | None = None
     at_least: Time | None = None
-    """What `witness` reaches."""
+    """What `witness` reaches; after a search that was cut short, it may reach more."""
     chain: tuple[Link, ...] = ()
     """The sections that block in `witness`; without a witness, those that make up `value`."""
     witness: Witness | None = None

@@ -1,0 +1,76 @@
+"""pipc against the baseline, timed in the same run and checked for agreement."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from time import process_time
+from typing import Any
+
+import pipdsl
+from benchmarks.baseline import baseline_blocking
+from benchmarks.task_sets import FAMILIES, family_set
+
+_CASES = Path(__file__).parents[1] / "tests" / "data" / "blocking.json"
+_SEEDS = 3
+_REPEATS = 5
+
+
+def main() -> None:
+    _compare(family_set(FAMILIES["a"], 10, 0))  # so that imports are not counted
+    print("| set | baseline | pipc | ratio |\n|---|--:|--:|--:|")
+    for name, texts in _sets():
+        baseline, ours = map(sum, zip(*map(_compare, texts), strict=True))
+        count = len(texts)
+        print(
+            f"| {name} | {baseline / count:.2f} s | {ours / count * 1000:.0f} ms | {baseline / ours:.0f} |", flush=True
+        )
+
+
+def check_published(path: Path) -> None:
+    """Against the answers stored with Faldella and Loreti's sets, which may not be copied into this project."""
+    instances = json.loads(path.read_text(encoding="utf-8"))["faldella_loreti"]["instances"]
+    for instance in instances:
+        text = "".join(f"J{number} {body}\n" for number, body in enumerate(instance["sections"], 1))
+        first = pipdsl.analyze(pipdsl.loads(text)).analysis.tasks[0]
+        assert first.blocking
+        assert first.classic
+        found = {
+            "bound:min-of-sums": first.classic.min_of_sums,
+            "bound:assignment": first.classic.assignment,
+            "exact": first.blocking.value,
+        }
+        if found != instance["blocking_of_first_task"]:
+            raise SystemExit(f"{instance['id']}: found {found}, published {instance['blocking_of_first_task']}")
+    print(f"All {len(instances)} published sets agree.")
+
+
+def _sets() -> Iterator[tuple[str, list[str]]]:
+    for name, family in FAMILIES.items():
+        yield f"family {name}, 100 tasks", [family_set(family, 100, seed) for seed in range(_SEEDS)]
+    for case in json.loads(_CASES.read_text(encoding="utf-8"))["large"]:
+        if len(case["at_least"]) >= 40:
+            yield case["id"], [case["pip"]]
+
+
+def _compare(text: str) -> tuple[float, float]:
+    """Processor seconds for the baseline, and the median for pipc's whole analysis."""
+    system = pipdsl.loads(text)
+    start = process_time()
+    expected = baseline_blocking(system)
+    baseline = process_time() - start
+    times = []
+    for _ in range(_REPEATS):
+        system = pipdsl.loads(text)
+        start = process_time()
+        result = pipdsl.analyze(system)
+        times.append(process_time() - start)
+    _check_agreement(result.to_dict()["tasks"], expected, is_flat=all(task.is_flat for task in system.tasks))
+    return baseline, sorted(times)[_REPEATS // 2]
+
+
+def _check_agreement(tasks: list[dict[str, Any]], expected: list[int], is_flat: bool) -> None:
+    """With nesting the baseline misses late entries, so pipc may lie above it."""
+    for task, least in zip(tasks, expected, strict=True):
+        value, status = task["blocking"]["value"], task["blocking"]["status"]
+        if status != "exact" or value < least or (is_flat and value != least):
+            raise SystemExit(f"{task['name']}: pipc gives {value} ({status}), the baseline {least}")
