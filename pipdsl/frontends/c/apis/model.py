@@ -1,0 +1,112 @@
+"""What an API table says. A rule gives a call its role, and its properties as C expressions over the arguments."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cache
+
+from pycparser import CParser, c_ast
+
+
+class Role(StrEnum):
+    LOCK = "lock"
+    UNLOCK = "unlock"
+    UNLOCK_ALL = "unlock_all"
+    CONDITION_WAIT = "condition_wait"
+    CREATE_MUTEX = "create_mutex"
+    MUTEX_INITIALIZER = "mutex_initializer"
+    CREATE_TASK = "create_task"
+    SET_PRIORITY = "set_priority"
+    WAIT = "wait"
+    PERIODIC_WAIT = "periodic_wait"
+    ENTER = "enter"
+    LEAVE = "leave"
+    START = "start_scheduler"
+    END_TASK = "end_task"
+    HALT = "halt"
+    HELPER = "helper"
+
+
+_OBJECT = ("mutex", "semaphore", "maybe_semaphore")
+_TIMEOUT = ("timeout", "forever", "try")
+_MUTEX = ("inherit", "ceiling", "has_ceiling", "recursive", "semaphore", "count", "locked")
+_TASK = ("entry", "name", "arg", "arg2", "arg3", "priority", "threshold", "cooperative", "core", "interrupt")
+
+COMMON_PROPERTIES = ("when", "does", "returns", "status", "success")
+PROPERTIES: Mapping[Role, tuple[str, ...]] = {
+    Role.LOCK: (*_OBJECT, *_TIMEOUT, "failure", "inherit", "recursive"),
+    Role.UNLOCK: _OBJECT,
+    Role.CONDITION_WAIT: ("mutex", *_TIMEOUT),
+    Role.CREATE_MUTEX: ("mutex", "handle", *_MUTEX),
+    Role.MUTEX_INITIALIZER: _MUTEX,
+    Role.CREATE_TASK: ("task", "handle", *_TASK),
+    Role.SET_PRIORITY: ("task", "priority"),
+    Role.WAIT: _TIMEOUT,
+    Role.PERIODIC_WAIT: ("period",),
+    Role.ENTER: ("interrupts",),
+    Role.LEAVE: ("interrupts", "nests"),
+}
+REQUIRED: Mapping[Role, tuple[str, ...]] = {
+    Role.LOCK: ("mutex",),
+    Role.UNLOCK: ("mutex",),
+    Role.CREATE_TASK: ("entry",),
+    Role.SET_PRIORITY: ("task", "priority"),
+}
+
+BUILT_IN_FUNCTIONS = ("seconds", "milliseconds", "microseconds", "nanoseconds", "step", "given", "kernel", "new")
+BUILT_IN_NAMES = ("unknown", "current_task")
+SYMBOL = "symbol"
+"""The argument that is the name which a defining macro introduces. Its value is that variable's address."""
+
+
+@dataclass(frozen=True, eq=False)
+class Api:
+    name: str
+    kernel: str | None
+    """None for a table of calls that every kernel has."""
+    lower_is_urgent: bool
+    kernel_signs: Mapping[str, tuple[str, ...]]
+    """Other kernels, each with the headers and calls that give it away."""
+    constants: Mapping[str, str]
+    opaque: tuple[str, ...]
+    """The constants that keep the table's value, whatever a header defines."""
+    settings: tuple[str, ...]
+    tick_rate: str | None
+    """The setting that gives the ticks in a second."""
+    structs: Mapping[str, tuple[str, ...]]
+    startup: tuple[str, ...]
+    """Functions that the kernel calls before any task runs."""
+    handlers: tuple[str, ...]
+    """Patterns for the names of interrupt handlers."""
+    priority_help: str | None
+    defaults: Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    api: Api
+    role: Role
+    call: str
+    arguments: tuple[str, ...]
+    properties: Mapping[str, str]
+
+    def states(self, key: str) -> bool:
+        """Whether the rule itself has the property, as an expression or as an argument of that name."""
+        return key in self.properties or key in self.arguments
+
+    def expression(self, key: str) -> c_ast.Node | None:
+        if self.states(key):
+            return parse_expression(self.properties.get(key, key))
+        default = self.api.defaults.get(key)
+        return None if default is None else parse_expression(default)
+
+    @property
+    def is_semaphore_call(self) -> bool:
+        return self.properties.get("semaphore") == "1"
+
+
+@cache
+def parse_expression(text: str) -> c_ast.Node:
+    """Raises pycparser's `ParseError`."""
+    node: c_ast.Node = CParser().parse(f"int _ = ({text});").ext[0].init
+    return node

@@ -1,0 +1,179 @@
+"""Reading and writing places. A thread's own variables are followed exactly; shared ones only suggest a value."""
+
+from pipdsl.frontends.c.flow.frame import Frame
+from pipdsl.frontends.c.flow.locations import Allocation, Anywhere, Field, Link, Location, Root, Special
+from pipdsl.frontends.c.flow.state import State
+from pipdsl.frontends.c.flow.values import (
+    UNKNOWN,
+    Later,
+    MutexKind,
+    Pointer,
+    Record,
+    Unknown,
+    Value,
+    is_doubtful,
+    is_reference,
+    members,
+    one_of,
+    part,
+    with_part,
+    without_numbers,
+)
+from pipdsl.frontends.c.symbols.entities import Variable
+
+_MAX_COPIES = 4
+_ROOT, _DATA = Field("root"), Field("data")
+
+
+def load(frame: Frame, state: State, places: list[Location]) -> Value:
+    if len(places) == 1:
+        return _load(frame, state, places[0])
+    values = [_load(frame, state, place) for place in places]
+    return one_of(values, doubtful=any(map(is_doubtful, values)))
+
+
+def _load(frame: Frame, state: State, place: Location) -> Value:
+    root = place.root
+    value = _descend(frame.whole(state, root), place)
+    if isinstance(value, Unknown) and isinstance(value.origin, Location):
+        return _load_shared(frame, state, value.origin)
+    if not _is_shared(frame, root) or isinstance(value, (Unknown, Later)):
+        return value
+    if isinstance(value, Record):
+        return Unknown(place)
+    others = frame.run.store.values(place) if is_reference(value) else ()
+    return one_of([value, *filter(is_reference, others)], place, doubtful=True)
+
+
+def peek(frame: Frame, state: State, place: Location) -> Value:
+    """What this thread last wrote there, or else the initializer."""
+    value = _descend(frame.whole(state, place.root), place)
+    if value == Unknown(place):
+        return _initial(frame, place)
+    return Record(value.parts, _initial(frame, place)) if getattr(value, "rest", None) == Unknown(place) else value
+
+
+def _descend(value: Value, place: Location) -> Value:
+    for step in place.path:
+        value = part(value, step)
+    return value
+
+
+def _initial(frame: Frame, place: Location) -> Value:
+    if place.root in frame.run.initial and Link.POINTEE not in place.path:
+        return _descend(frame.run.initial[place.root], place)
+    return Unknown(place)
+
+
+def _is_shared(frame: Frame, root: Root) -> bool:
+    return not isinstance(root, Variable) or root.owner is None or root in frame.run.escaped
+
+
+def _load_shared(frame: Frame, state: State, place: Location, copies: int = 0) -> Value:
+    root, store, relevance = place.root, frame.run.store, frame.code.relevance
+    if isinstance(root, Variable) and root.constant and root in frame.run.initial and Link.POINTEE not in place.path:
+        value = _initial(frame, place)
+        return Unknown(place) if value == UNKNOWN else value
+    name = place.last_name
+    followed = name not in relevance.unfollowed and store.is_followed(name)
+    if followed and (given := _task_argument(frame, state, place)) is not None:
+        return given
+    if name not in relevance.traced and not (isinstance(name, str) and name.startswith("_")):
+        return Unknown(place)
+    values = store.values(place)
+    for source in store.copied_from(place) if copies < _MAX_COPIES else ():
+        values += members(_load_shared(frame, state, source, copies + 1))
+    initial = _initial(frame, place)
+    if isinstance(root, Variable) and root.defined and root.owner is None and not values and initial == Unknown(place):
+        values = [] if Link.POINTEE in place.path else [0]
+    elif initial != Unknown(place) and not isinstance(initial, (Record, MutexKind)) and not (values and initial == 0):
+        values += members(initial)
+    if isinstance(root, Anywhere) and not any(map(is_reference, values)):
+        return Unknown(place)
+    return one_of(values if followed else filter(is_reference, values), place, doubtful=True)
+
+
+def _task_argument(frame: Frame, state: State, place: Location) -> int | None:
+    """A number that the task was given behind its argument, provided that nothing ever writes another there."""
+    given = frame.whole(state, Special.TASK_ARGUMENT)
+    if not isinstance(given, Record) or given.parts[_ROOT] != Pointer(Location(place.root)) or place.is_pattern:
+        return None
+    value = _descend(given.parts[_DATA], place)
+    return value if isinstance(value, int) and set(frame.run.store.values(place)) <= {value} else None
+
+
+def argument_data(frame: Frame, state: State, argument: Value) -> Value:
+    """What a new task finds behind its argument."""
+    if not isinstance(argument, Pointer) or argument.target.is_pattern:
+        return UNKNOWN
+    place = argument.target
+    data = with_part(UNKNOWN, place.path, peek(frame, state, place))
+    return Record({_ROOT: Pointer(Location(place.root)), _DATA: data}, UNKNOWN)
+
+
+def store(frame: Frame, state: State, places: list[Location], value: Value, initializes: bool = False) -> None:
+    run = frame.run
+    for place in places:
+        root = place.root
+        shared = _is_shared(frame, root)
+        for member in members(value):
+            if isinstance(member, Pointer) and isinstance(member.target.root, Allocation):
+                run.homes.setdefault(member.target.root, {}).setdefault(place, frame.depth)
+        if shared or place.path:
+            share(frame, value)
+        if shared or place.path or (isinstance(root, Variable) and root.addressed):
+            run.store.write(place, value, initializes)
+        if shared:
+            state.forget_answers(place)
+        if place.is_pattern or len(places) > 1:
+            _store_maybe(frame, state, place, value)
+        elif not shared or _is_worth_following(frame, state, place):
+            state.memory[root] = with_part(frame.whole(state, root), place.path, value) if place.path else value
+
+
+def _store_maybe(frame: Frame, state: State, place: Location, value: Value) -> None:
+    """The write may have gone elsewhere."""
+    if isinstance(place.root, Anywhere):
+        return
+    if place.is_pattern:
+        frame.run.escaped.add(place.root)
+        prefix = Location(place.root, place.path[: place.path.index(Link.ANY_INDEX)])
+        place, value = prefix, Unknown(prefix)
+    else:
+        value = one_of([_descend(frame.whole(state, place.root), place), value])
+    state.memory[place.root] = with_part(frame.whole(state, place.root), place.path, value)
+
+
+def _is_worth_following(frame: Frame, state: State, place: Location) -> bool:
+    traced = frame.code.relevance.traced
+    return not isinstance(place.root, Variable) or bool(
+        place.root.owner or place.root in traced or place.last_name in traced or place.root in state.memory
+    )
+
+
+def share(frame: Frame, value: Value) -> None:
+    """Other code gets hold of a value, and so may change at any time the local variables that it points to."""
+    if isinstance(value, Record):
+        for inner in value.parts.values():
+            share(frame, inner)
+    for member in members(value):
+        if isinstance(member, Pointer) and isinstance(member.target.root, Variable) and member.target.root.owner:
+            frame.run.escaped.add(member.target.root)
+
+
+def spoil(frame: Frame, state: State, value: Value, unknown: Unknown) -> None:
+    """Code that is not followed may write through a pointer."""
+    for member in members(value):
+        if not isinstance(member, Pointer) or isinstance(member.target.root, Anywhere):
+            continue
+        root, path = member.target
+        while path and (isinstance(path[-1], int) or path[-1] is Link.ANY_INDEX or Link.ANY_INDEX in path):
+            path = path[:-1]
+        place = Location(root, path)
+        if isinstance(root, Variable) and root.constant:
+            continue
+        whole = frame.whole(state, root)
+        if whole != Unknown(Location(root)):
+            rest = Unknown(place) if place != member.target and _is_shared(frame, root) else unknown
+            state.memory[root] = with_part(whole, path, without_numbers(_descend(whole, place), rest))
+        state.forget_answers(place)

@@ -1,0 +1,113 @@
+"""Names for mutexes, as the source spells them. The file or function is added only to tell two apart."""
+
+from collections import Counter
+from pathlib import PurePath
+
+from pipdsl.frontends.c.flow.graph import Event, Kind
+from pipdsl.frontends.c.flow.locations import Allocation, AnyOf, Anywhere, Field, Link, Location, Special, overlap
+from pipdsl.frontends.c.flow.run import Run
+from pipdsl.frontends.c.reading.program import span_of
+from pipdsl.frontends.c.symbols.entities import Variable
+from pipdsl.frontends.c.symbols.relevance import closure
+
+_MAX_HOMES = 6
+
+
+class MutexNames:
+    """Mutexes that an unresolved handle may stand for share one name."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        events = [event for thread in run.threads if thread.graph for event in thread.graph.after if event.mutex]
+        locks = [event for event in events if event.kind is Kind.LOCK and not self.alias(event)]
+        mutexes = list(dict.fromkeys(event.mutex for event in locks if event.mutex))
+        self.group_of = _groups(mutexes)
+        """The mutex that stands for each one's group."""
+        self._names = {mutex: self._spelling(mutex) for mutex in self.group_of.values()}
+        self._serial: Counter[str] = Counter()
+        for qualify in (self._with_owner, self._numbered):
+            users = Counter(self._names.values())
+            self._names = {m: qualify(m, name) if users[name] > 1 else name for m, name in self._names.items()}
+
+    def of(self, mutex: Location) -> str:
+        return self._names.get(self.group_of.get(mutex, mutex)) or self._spelling(mutex)
+
+    def alias(self, lock: Event) -> str | None:
+        """The mutex that an annotation says a lock call takes."""
+        said = (self._run.code.figures.call(call).mutex for call in (*lock.wrappers, lock.site))
+        return next(filter(None, said), None)
+
+    def home(self, place: Location) -> Location:
+        """The place, with each object on the way replaced by where its handle is kept."""
+        for _ in range(_MAX_HOMES):
+            root = place.root
+            if isinstance(root, AnyOf):
+                return self._common_home(root)
+            homes = self._run.homes.get(root) if isinstance(root, Allocation) else None
+            homes = {home: depth for home, depth in (homes or {}).items() if home.root != root}
+            if not homes:
+                break
+            best = min(homes, key=lambda home: (True, homes[home]) if _is_plain_local(home) else (False, 0))
+            place = best.then(Link.POINTEE, *place.path) if place.path else best
+        return place
+
+    def _common_home(self, group: AnyOf) -> Location:
+        root, path = self.home(group.members[0])
+        return Location(root, tuple(Link.ANY_INDEX if isinstance(step, int) else step for step in path))
+
+    def _spelling(self, mutex: Location) -> str:
+        root, path = self.home(mutex)
+        owners = [step.owner for step in path if isinstance(step, Field) and step.owner and step.owner.isidentifier()]
+        text = _root_text(root) or next(iter(owners), "unresolved")
+        behind_pointer = isinstance(root, Anywhere)
+        for step in path:
+            if behind_pointer and step == 0:
+                continue
+            if isinstance(step, Field):
+                text += ("->" if behind_pointer else ".") + step.name
+            elif step is not Link.POINTEE:
+                text += "[]" if step is Link.ANY_INDEX else f"[{step}]"
+            behind_pointer = step is Link.POINTEE
+        return text
+
+    def _with_owner(self, mutex: Location, name: str) -> str:
+        root = self.home(mutex).root
+        if isinstance(root, Variable) and root.owner is not None:
+            return f"{root.owner.name}:{name}"
+        if isinstance(root, Variable) and root.span is not None:
+            return f"{PurePath(root.span.file).name}:{name}"
+        return name
+
+    def _numbered(self, mutex: Location, name: str) -> str:
+        self._serial[name] += 1
+        return f"{name}#{self._serial[name]}"
+
+
+def _groups(mutexes: list[Location]) -> dict[Location, Location]:
+    patterns = [mutex for mutex in mutexes if mutex.is_pattern]
+    neighbours: dict[Location, list[Location]] = {mutex: [] for mutex in mutexes}
+    for pattern in patterns:
+        for mutex in mutexes:
+            if overlap(pattern, mutex):
+                neighbours[pattern].append(mutex)
+                neighbours[mutex].append(pattern)
+    group_of: dict[Location, Location] = {}
+    for mutex in (*patterns, *mutexes):
+        if mutex not in group_of:
+            group_of.update(dict.fromkeys(closure([mutex], neighbours.__getitem__), mutex))
+    return group_of
+
+
+def _is_plain_local(place: Location) -> bool:
+    return isinstance(place.root, Variable) and place.root.owner is not None and not place.path
+
+
+def _root_text(root: object) -> str | None:
+    origin = root.origin if isinstance(root, Anywhere) else root
+    if isinstance(origin, Variable):
+        return origin.name
+    if isinstance(origin, Special):
+        return origin.value
+    if isinstance(origin, Allocation) and origin.site is not None:
+        return f"object@{span_of(origin.site).line}"
+    return None

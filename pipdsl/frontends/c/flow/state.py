@@ -1,0 +1,66 @@
+"""What is known on a set of paths that hold the same locks."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pipdsl.frontends.c.flow.graph import Event, Hold
+from pipdsl.frontends.c.flow.locations import Root
+from pipdsl.frontends.c.flow.operators import question, truth
+from pipdsl.frontends.c.flow.values import UNKNOWN, Value, mentions
+
+_MAX_ANSWERS = 16
+
+
+class Answer(NamedTuple):
+    """How a condition of unknown value came out."""
+
+    outcome: bool
+    binding: bool = False
+    """It decided whether a lock is held, so the same test is taken to come out the same way until the paths merge."""
+
+
+@dataclass(slots=True)
+class State:
+    at: Event
+    held: tuple[Hold, ...] = ()
+    memory: dict[Root, Value] = field(default_factory=dict)
+    """The function's variables, and what it has written elsewhere."""
+    answers: dict[Value, Answer] = field(default_factory=dict)
+
+    def copy(self) -> "State":
+        return State(self.at, self.held, dict(self.memory), dict(self.answers))
+
+    def split(self, condition: Value) -> "tuple[State | None, State | None]":
+        """The state where the condition holds, and the one where it does not. This state becomes one of them."""
+        outcome = truth(condition)
+        if outcome is None:
+            asked, positive = question(condition)
+            answer = self.answers.get(asked)
+            if answer is None or not answer.binding:
+                other = self.copy()
+                self._note(asked, positive)
+                other._note(asked, not positive)
+                return self, other
+            outcome = answer.outcome == positive
+        return (self, None) if outcome else (None, self)
+
+    def _note(self, asked: Value, outcome: bool) -> None:
+        if asked != UNKNOWN:
+            if len(self.answers) >= _MAX_ANSWERS:
+                del self.answers[min(self.answers, key=lambda old: self.answers[old].binding)]
+            self.answers[asked] = Answer(outcome)
+
+    def forget_answers(self, origin: Hashable) -> None:
+        """For when the value with this origin changes."""
+        if self.answers:
+            self.answers = {asked: answer for asked, answer in self.answers.items() if not mentions(asked, origin)}
+
+
+def bind_answers(states: list[State]) -> None:
+    """Where states with different locks answered a condition differently, it guards those locks."""
+    outcomes = {(asked, answer.outcome) for state in states for asked, answer in state.answers.items()}
+    for state in states:
+        for asked, answer in state.answers.items():
+            if (asked, not answer.outcome) in outcomes:
+                state.answers[asked] = Answer(answer.outcome, binding=True)

@@ -1,0 +1,137 @@
+"""Memory that threads share: for each place, every value that any of them writes, in whatever order.
+
+A thread may read a place before the thread that writes it has been interpreted. So answers are logged, and if one
+proves incomplete, the program is interpreted again with this round's writes known from the start.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import TypeVar
+
+from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, overlap
+from pipdsl.frontends.c.flow.values import (
+    MAX_NUMBERS,
+    UNKNOWN,
+    Later,
+    MutexKind,
+    Record,
+    Unknown,
+    Value,
+    is_doubtful,
+    is_reference,
+    members,
+)
+from pipdsl.frontends.c.symbols.entities import Name
+
+T = TypeVar("T")
+
+_CREATED = Field("_created")
+_INITIALIZED = Field("_initialized")
+
+
+class Writes:
+    def __init__(self) -> None:
+        self.cells: dict[Location, dict[Value, None]] = {}
+        self.unfollowed: set[Name] = set()
+        """The names that skipped loops write."""
+        self._places: dict[Hashable, list[Location]] = {}
+        self._patterns: dict[Hashable, list[Location]] = {}
+
+    def add(self, place: Location, value: Value) -> None:
+        if place not in self.cells:
+            self.cells[place] = {}
+            for key in {place.last_name, place.root}:
+                self._places.setdefault(key, []).append(place)
+            if place.is_pattern:
+                self._patterns.setdefault(_key(place), []).append(place)
+        cell = self.cells[place]
+        cell[value if is_reference(value) or len(cell) <= MAX_NUMBERS else UNKNOWN] = None
+
+    def places(self, place: Location) -> list[Location]:
+        """The written places that may be this one."""
+        if not place.is_pattern and not self._patterns:
+            return [place] if place in self.cells else []
+        nearby = self._places.get(_key(place), []) if place.is_pattern else [place] if place in self.cells else []
+        patterns = [each for key in (place.root, place.last_name) for each in self._patterns.get(key, ())]
+        return [each for each in dict.fromkeys([*nearby, *patterns]) if overlap(each, place)]
+
+    def values(self, place: Location) -> list[Value]:
+        return [value for each in self.places(place) for value in self.cells[each]]
+
+
+def _key(pattern: Location) -> Hashable:
+    return pattern.last_name if isinstance(pattern.root, Anywhere) else pattern.root
+
+
+class Store:
+    def __init__(self, earlier: "Store | None") -> None:
+        self.writes = Writes()
+        self._rounds = [self.writes] if earlier is None else [self.writes, earlier.writes]
+        self._answers: dict[tuple[Callable[[Writes, Location], Iterable[object]], Location], set[object]] = {}
+        self._wavered = False
+
+    def write(self, place: Location, value: Value, initializes: bool = False) -> None:
+        """The numbers of an initializer are left out: they are there before anyone can look."""
+        for leaf, inner in _leaves(place, value):
+            for member in members(inner):
+                if isinstance(member, MutexKind):
+                    self.writes.add(leaf.then(_INITIALIZED), member)
+                elif is_reference(member):
+                    self.writes.add(leaf, member)
+                elif not initializes:
+                    vague = isinstance(member, (Unknown, Later)) or is_doubtful(inner)
+                    self.writes.add(leaf, UNKNOWN if vague else member)
+
+    def create(self, mutex: Location, kind: MutexKind) -> None:
+        self.writes.add(mutex.then(_CREATED), kind)
+
+    def values(self, place: Location) -> list[Value]:
+        return list(dict.fromkeys(self._ask(Writes.values, place)))
+
+    def copied_from(self, place: Location) -> list[Location]:
+        """The places whose value this one got when a struct around it was assigned."""
+        return [
+            value.origin.then(*place.path[length:])
+            for length in range(len(place.path))
+            if Link.POINTEE not in place.path[length:]
+            for writes in self._rounds
+            for value in writes.cells.get(Location(place.root, place.path[:length]), ())
+            if isinstance(value, Unknown) and isinstance(value.origin, Location)
+        ]
+
+    def kinds(self, mutex: Location) -> list[MutexKind]:
+        """How a mutex was created. A call overrides an initializer."""
+        found = self.values(mutex.then(_CREATED)) or self.values(mutex.then(_INITIALIZED))
+        return [kind for kind in found if isinstance(kind, MutexKind)]
+
+    def mutexes(self, pattern: Location) -> list[Location]:
+        """The created mutexes that a pattern may stand for."""
+        places = [each for step in (_CREATED, _INITIALIZED) for each in self._ask(Writes.places, pattern.then(step))]
+        return list(dict.fromkeys(Location(place.root, place.path[:-1]) for place in places))
+
+    def all_mutexes(self) -> list[Location]:
+        marked = (place for place in self.writes.cells if place.path[-1:] in ((_CREATED,), (_INITIALIZED,)))
+        return [Location(place.root, place.path[:-1]) for place in marked]
+
+    def is_followed(self, name: Name | None) -> bool:
+        return not any(name in writes.unfollowed for writes in self._rounds)
+
+    def _ask(self, query: Callable[[Writes, Location], list[T]], place: Location) -> list[T]:
+        found = [each for writes in self._rounds for each in query(writes, place)]
+        self._wavered |= self._answers.setdefault((query, place), set(found)) != set(found)
+        return found
+
+    def is_settled(self) -> bool:
+        """Whether every answer was what this round's writes, and only those, now give."""
+        return not self._wavered and all(
+            set(query(self.writes, place)) == answer for (query, place), answer in self._answers.items()
+        )
+
+
+def _leaves(place: Location, value: Value) -> Iterator[tuple[Location, Value]]:
+    if isinstance(value, Record):
+        if is_reference(value.rest) and value.rest != Unknown(place):
+            yield place, value.rest
+        for step, inner in value.parts.items():
+            yield from _leaves(place.then(step), inner)
+    else:
+        yield place, value

@@ -1,0 +1,179 @@
+"""Interprets a function once for each distinct input, and copies the resulting graph to wherever it is called."""
+
+from collections.abc import Hashable
+
+from pycparser import c_ast
+
+from pipdsl.frontends.c.flow.frame import Frame, Results
+from pipdsl.frontends.c.flow.graph import CLOSING, Event, Graph, Kind
+from pipdsl.frontends.c.flow.locations import Location, Special
+from pipdsl.frontends.c.flow.run import Summary
+from pipdsl.frontends.c.flow.state import State
+from pipdsl.frontends.c.flow.statements import Statements
+from pipdsl.frontends.c.flow.values import (
+    UNKNOWN,
+    Duration,
+    OneOf,
+    Pointer,
+    Term,
+    Unknown,
+    Value,
+    is_reference,
+    members,
+)
+from pipdsl.frontends.c.reading.program import Function
+from pipdsl.frontends.c.symbols.entities import Routine
+from pipdsl.frontends.c.symbols.relevance import closure
+
+MAX_EVENTS = 2000
+"""A larger graph is folded."""
+_PRECISE_ANALYSES = 24
+"""After so many of one function, numbers that cannot select a mutex are no longer passed to it."""
+_DISTINCT_ANALYSES = 1200
+"""After so many, none are."""
+_FLAGS = (0, 1, -1, 2**32 - 1)
+_MAX_VARIANTS = 8
+
+
+def call_function(frame: Frame, site: c_ast.Node, state: State, callee: Routine, given: list[Value]) -> Results | None:
+    """None if the call is a recursion that cannot be followed."""
+    arguments = _simplified(frame, callee, given)
+    active = [each for each in frame.lineage() if each.routine is callee] if frame.run.active[callee] else []
+    if active:
+        arguments = tuple(
+            new if new == old else Unknown(parameter)
+            for new, old, parameter in zip(arguments, active[0].arguments, callee.parameters, strict=True)
+        )
+    if len(active) > 1:
+        is_loop = active[0] is frame and arguments == frame.arguments and state.held == frame.graph.entry.held
+        return _recurse(frame, site, state) if is_loop else None
+    binding = {asked: answer for asked, answer in state.answers.items() if answer.binding}
+    key = callee, arguments, state.held, tuple(binding.items())
+    summary = _known_summary(frame, state, key)
+    if summary is None:
+        inner = Frame(frame.run, callee, frame.call, frame.run.event(Kind.JOIN, None, state.held, None, callee))
+        inner.caller, inner.depth = (frame, state, site), frame.depth + 1
+        inner.anonymous = frame.run.analyses[callee] > _PRECISE_ANALYSES and callee not in frame.code.relevance.creating
+        summary = summarize(inner, arguments, State(inner.graph.entry, state.held, {}, binding))
+        if inner.reusable:
+            frame.run.summaries[key] = [summary, *frame.run.summaries.get(key, ())[:_MAX_VARIANTS]]
+    return _apply(frame, site, state, callee, summary, arguments)
+
+
+def _simplified(frame: Frame, callee: Routine, given: list[Value]) -> tuple[Value, ...]:
+    analyses, traced = frame.run.analyses[callee], frame.code.relevance.traced
+    arguments: list[Value] = []
+    for position, parameter in enumerate(callee.parameters):
+        value = given[position] if position < len(given) else UNKNOWN
+        if analyses > _PRECISE_ANALYSES and callee not in frame.code.relevance.creating:
+            refers = any(map(is_reference, members(value)))
+            selects = parameter in traced and (refers or (isinstance(value, int) and analyses <= _DISTINCT_ANALYSES))
+            is_output = isinstance(value, Pointer) and getattr(value.target.root, "owner", None) is not None
+            value = value if selects or is_output or value in _FLAGS or isinstance(value, Duration) else UNKNOWN
+        arguments.append(Unknown(parameter) if value == UNKNOWN else value)
+    return tuple(arguments)
+
+
+def _known_summary(frame: Frame, state: State, key: Hashable) -> Summary | None:
+    for summary in frame.run.summaries.get(key, ()):
+        if all(frame.whole(state, root) == value for root, value in summary.inputs.items()):
+            return summary
+    return None
+
+
+def summarize(frame: Frame, arguments: tuple[Value, ...], state: State) -> Summary:
+    routine, run, graph = frame.routine, frame.run, frame.graph
+    assert isinstance(routine.definition, Function)
+    body = routine.definition.node.body
+    frame.arguments = arguments
+    state.memory.update(zip(routine.parameters, arguments, strict=False))
+    if run.active[routine]:
+        frame.emit(state, Kind.JOIN, body, detail="recursion")
+    run.analyses[routine] += 1
+    run.active[routine] += 1
+    exits = Statements(frame).function(body, state)
+    run.active[routine] -= 1
+    for each in exits:
+        each.memory = {root: v for root, v in each.memory.items() if root is Special.RESULT or not frame.owns(root)}
+        for continuation in frame.recursive_returns if each.held == graph.entry.held else ():
+            graph.link(each.at, continuation)
+    if len(graph.after) > MAX_EVENTS or graph.folded:
+        merged = graph.fold()
+        for each in exits:
+            each.at = merged[each.at]
+    if all(event.kind in (Kind.JOIN, Kind.RETURN) or _is_finite_pass(event) for event in graph.after):
+        graph = Graph(graph.entry)
+        for each in exits:
+            each.at = graph.entry
+    return Summary(graph, exits, _open_locks(graph, exits), frame.inputs)
+
+
+def _is_finite_pass(event: Event) -> bool:
+    return event.kind is Kind.PASS and not event.detail
+
+
+def _recurse(frame: Frame, site: c_ast.Node, state: State) -> Results:
+    """A function calls itself as it was called: that is a jump to its start, and from any of its returns back here."""
+    frame.graph.link(state.at, next(iter(frame.graph.after[frame.graph.entry])))
+    frame.emit(state, Kind.JOIN, site, detail="recursion")
+    frame.recursive_returns.append(state.at)
+    frame.graph.approximate = True
+    return [(state, UNKNOWN)]
+
+
+def _open_locks(graph: Graph, exits: list[State]) -> set[Event]:
+    """Walks back from the exits, keeping count of the sections that stay open until there."""
+    starts = [(each.at, len(each.held)) for each in exits if each.held]
+    if not starts:
+        return set()
+    before = graph.before()
+
+    def earlier(position: tuple[Event, int]) -> list[tuple[Event, int]]:
+        event, still_open = position
+        if event.kind is Kind.LOCK or event.kind in CLOSING:
+            still_open = min(still_open, len(event.held))
+        return [(each, still_open) for each in before[event]] if still_open else []
+
+    return {event for event, count in closure(starts, earlier) if event.kind is Kind.LOCK and len(event.held) < count}
+
+
+def _apply(
+    frame: Frame, site: c_ast.Node, state: State, callee: Routine, summary: Summary, arguments: tuple[Value, ...]
+) -> Results:
+    graph = summary.graph
+    lifted = {event: event.through(site, callee, event in summary.open_locks) for event in graph.after}
+    lifted[graph.entry] = state.at
+    for event, successors in graph.after.items():
+        for successor in successors:
+            frame.graph.link(lifted[event], lifted[successor])
+    frame.graph.folded |= graph.folded
+    frame.graph.approximate |= graph.approximate
+    state.forget_answers(site)
+    earlier = state.answers
+    results: Results = []
+    for index, exit_ in enumerate(summary.exits):
+        after = state if index == len(summary.exits) - 1 else state.copy()
+        after.at, after.held = lifted[exit_.at], exit_.held
+        after.memory.update(exit_.memory)
+        result = after.memory.pop(Special.RESULT)
+        after.answers = {asked: answer for asked, answer in earlier.items() if not answer.binding} | {
+            asked: answer
+            for asked, answer in exit_.answers.items()
+            if asked in earlier or _outlives_call(asked, arguments)
+        }
+        results.append((after, _seen_from(site, result, arguments)))
+    return results
+
+
+def _outlives_call(value: Value, arguments: tuple[Value, ...]) -> bool:
+    """Whether a value means the same at the next call: it rests on nothing but arguments and shared places."""
+    origin = getattr(value, "origin", "")
+    if isinstance(origin, Term):
+        return all(_outlives_call(operand, arguments) for operand in origin.operands)
+    return isinstance(origin, (Location, str)) or any(origin == getattr(each, "origin", "") for each in arguments)
+
+
+def _seen_from(site: c_ast.Node, result: Value, arguments: tuple[Value, ...]) -> Value:
+    if result != UNKNOWN and _outlives_call(result, arguments):
+        return result
+    return OneOf(result.members, site, result.doubtful) if isinstance(result, OneOf) else Unknown(site)

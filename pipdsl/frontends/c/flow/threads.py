@@ -1,0 +1,192 @@
+"""Finds the threads of a program and interprets each, in rounds until what they share has settled."""
+
+from collections import Counter
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+
+from pipdsl.frontends.c.flow import locking
+from pipdsl.frontends.c.flow.calls import call
+from pipdsl.frontends.c.flow.expressions import initializer
+from pipdsl.frontends.c.flow.frame import Frame
+from pipdsl.frontends.c.flow.graph import Kind, Unfollowed
+from pipdsl.frontends.c.flow.locations import Allocation, Location, Special
+from pipdsl.frontends.c.flow.names import MutexNames
+from pipdsl.frontends.c.flow.run import Creation, Origin, Run, Thread, TooComplex
+from pipdsl.frontends.c.flow.semaphores import classify
+from pipdsl.frontends.c.flow.state import State
+from pipdsl.frontends.c.flow.summaries import summarize
+from pipdsl.frontends.c.flow.values import Pointer, Record, Unknown, Value, members
+from pipdsl.frontends.c.reading.program import Function, Unparsed
+from pipdsl.frontends.c.symbols.codebase import Codebase
+from pipdsl.frontends.c.symbols.entities import Routine
+from pipdsl.frontends.c.symbols.scan import file_level
+
+_MAX_ROUNDS = 6
+MAX_TASKS = 10_000
+_UNCOUNTED_INSTANCES = 2
+"""Two instances show every order of locks that more can."""
+
+
+def interpret(code: Codebase) -> Run:
+    run = Run(code)
+    _Round(run).run_all()
+    for _ in range(_MAX_ROUNDS - 1):
+        used_as_lock, recursive = classify(run), _declared_recursive(run)
+        as_assumed = all(run.used_as_lock.get(each, not run.semaphores[each]) == v for each, v in used_as_lock.items())
+        if as_assumed and not recursive and run.store.is_settled():
+            break
+        recursive |= run.declared_recursive
+        run = Run(code, run)
+        run.used_as_lock, run.declared_recursive = used_as_lock, recursive
+        _Round(run).run_all()
+    return run
+
+
+def _declared_recursive(run: Run) -> set[Location]:
+    graphs = [thread.graph for thread in run.threads if thread.graph]
+    doubled = {event.mutex for graph in graphs for event in graph.of_kind(Kind.DOUBLE_LOCK) if event.mutex}
+    names = MutexNames(run) if doubled else None
+    return {mutex for mutex in doubled if names and run.code.figures.mutex(names.of(mutex)).recursive}
+
+
+def is_handler(code: Codebase, routine: Routine) -> bool:
+    """Whether a function that nothing calls is an interrupt handler, by its name or its attributes."""
+    attributes = routine.definition.attributes if isinstance(routine.definition, Function) else frozenset()
+    patterns = (pattern for api in code.catalog.apis for pattern in api.handlers)
+    return any(word.strip("_").lower() in ("interrupt", "irq") for word in attributes) or any(
+        fnmatchcase(routine.name, pattern) for pattern in patterns
+    )
+
+
+class _Round:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._code = run.code
+        self._entries: set[Routine] = set()
+        self._declared = [run.code.routine_of[function.node] for function in run.code.figures.declared_tasks()]
+
+    def run_all(self) -> None:
+        """Whatever creates runs before what it creates."""
+        run, relevance = self._run, self._code.relevance
+        definitions = run.thread
+        self._define()
+        candidates = [each for each in self._code.index.routines if each in relevance.acting]
+        declared = set(self._declared)
+        uncalled = [each for each in candidates if self._is_uncalled(each) and each not in declared]
+        starters = sorted((each for each in uncalled if each in relevance.creating), key=lambda r: r.name != "main")
+        self._spawn([definitions, *(self._start(each, Origin.OUTSIDE) for each in starters)])
+        for routine in sorted(self._declared, key=lambda each: each not in relevance.creating):
+            if routine not in self._entries:
+                self._spawn([self._start(routine, Origin.DECLARED, n) for n in range(self._instances(routine, None))])
+        for routine in sorted(candidates, key=lambda each: each not in relevance.creating):
+            if routine not in self._entries and (self._is_uncalled(routine) or self._is_called_unseen(routine)):
+                self._spawn([self._start(routine, Origin.OUTSIDE)])
+        tasks = {thread.entry for thread in run.threads if thread.origin is Origin.CREATED}
+        run.threads = [each for each in run.threads if each.origin is Origin.CREATED or each.entry not in tasks]
+
+    def _define(self) -> None:
+        run = self._run
+        entry = run.event(Kind.JOIN, None, (), None, None)
+        frames = {scope: Frame(run, file_level(scope), call, entry) for scope in self._code.index.scopes.values()}
+        for variable in self._code.index.variables:
+            if variable.initializer is not None and variable.scope is not None:
+                frame = frames[variable.scope]
+                for _, value in initializer(frame, variable.initializer, variable.type, State(entry)):
+                    run.initial[variable] = value
+                    run.store.write(Location(variable), value, initializes=True)
+                    for pointer in members(value):
+                        if isinstance(pointer, Pointer) and isinstance(pointer.target.root, Allocation):
+                            run.homes.setdefault(pointer.target.root, {}).setdefault(Location(variable), 0)
+        for scope, frame in frames.items():
+            for macro in scope.file.macro_calls:
+                call(frame, macro.node, State(entry), False)
+
+    def _is_uncalled(self, routine: Routine) -> bool:
+        """A static function that nothing mentions is dead, unless it sets the system up."""
+        scan, relevance = self._code.scan, self._code.relevance
+        if routine in scan.addressed or routine in scan.entries or set(relevance.callers[routine]) - {routine}:
+            return False
+        is_static = routine.definition is not None and routine.definition.static
+        return not is_static or routine in relevance.creating or is_handler(self._code, routine)
+
+    def _is_called_unseen(self, routine: Routine) -> bool:
+        run, scan = self._run, self._code.scan
+        if routine in scan.entries or routine in run.handed_out:
+            return True
+        if routine in scan.addressed:
+            return routine not in run.called_by_pointer
+        return any(isinstance(each.definition, Unparsed) for each in self._code.relevance.callers[routine])
+
+    def _instances(self, entry: Routine | None, creation: Creation | None) -> int:
+        if entry is None or not isinstance(entry.definition, Function):
+            return 1
+        return self._code.figures.task(entry.definition, None, creation and creation.site).instances or 1
+
+    def _start(self, routine: Routine, origin: Origin, instance: int = 0) -> Thread:
+        return self._interpret(Thread(routine, origin, (routine, instance)))
+
+    def _spawn(self, creators: list[Thread]) -> None:
+        for creator in creators:
+            creators.extend(self._interpret(thread) for thread in self._children(creator))
+
+    def _children(self, creator: Thread) -> Iterator[Thread]:
+        counts = Counter(entry for _, entry in creator.creations)
+        for (place, value), creation in creator.creations.items():
+            entry = value if isinstance(value, Routine) else None
+            if entry is None and (value == 0 or creation.properties.get("interrupt")):
+                continue
+            if (ancestor := _ancestor_running(creator, entry, creation)) is not None:
+                ancestor.uncounted = True
+                continue
+            if len(self._run.threads) > MAX_TASKS:
+                creator.given_up_at = creation.site
+                return
+            said = self._instances(entry, creation) if creation.repeated or counts[value] == 1 else 1
+            uncounted = creation.repeated and not self._has_count(entry, creation)
+            uncounted = uncounted and not creation.properties.get("interrupt")
+            for instance in range(_UNCOUNTED_INSTANCES if uncounted else said):
+                yield Thread(entry, Origin.CREATED, (place, entry, instance), creation, creator, uncounted)
+
+    def _has_count(self, entry: Routine | None, creation: Creation) -> bool:
+        function = entry and entry.definition
+        return isinstance(function, Function) and bool(self._code.figures.task(function, None, creation.site).instances)
+
+    def _interpret(self, thread: Thread) -> Thread:
+        run, routine = self._run, thread.entry
+        run.threads.append(thread)
+        if routine is None or routine.definition is None:
+            return thread
+        self._entries.add(routine)
+        run.thread, run.steps = thread, 0
+        run.active.clear()
+        frame = Frame(run, routine, call, run.event(Kind.JOIN, None, (), None, routine))
+        state = State(frame.graph.entry)
+        if isinstance(routine.definition, Unparsed):
+            if routine in self._code.relevance.locking:
+                frame.emit(state, Kind.UNMODELLED, None, detail=Unfollowed(f"{routine.name} could not be parsed"))
+            thread.graph = frame.graph
+            return thread
+        if thread.creation is not None and isinstance(thread.creation.argument_data, Record):
+            frame.inputs[Special.TASK_ARGUMENT] = thread.creation.argument_data
+        try:
+            summary = summarize(frame, _arguments(thread, routine), state)
+        except TooComplex as error:
+            thread.given_up_at = error.site
+            return thread
+        thread.graph = frame.graph = summary.graph
+        for each in summary.exits:
+            locking.finish(frame, each, routine.definition.node, Kind.LEAK)
+        return thread
+
+
+def _arguments(thread: Thread, routine: Routine) -> tuple[Value, ...]:
+    given = dict(enumerate(thread.creation.arguments if thread.creation else ()))
+    values = (given.get(position, Unknown()) for position in range(len(routine.parameters)))
+    return tuple(Unknown(p) if v == Unknown() else v for p, v in zip(routine.parameters, values, strict=True))
+
+
+def _ancestor_running(thread: Thread | None, entry: Routine | None, creation: Creation) -> Thread | None:
+    """The thread, among this one and its creators, that the same call made for the same function."""
+    while thread and not (thread.entry is entry and thread.creation and thread.creation.site is creation.site):
+        thread = thread.creator
+    return thread

@@ -1,0 +1,236 @@
+"""Abstract values, and how two of them are joined."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeAlias
+
+from analyzer.model.ir import Protocol
+from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, Step
+from pipdsl.frontends.c.symbols.entities import Routine
+
+MAX_NUMBERS = 16
+MAX_PATH = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Unknown:
+    origin: Hashable = None
+    """Equal origins mean equal values: a `Location` for what it holds, a `Term`, or a place in the code."""
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    """An operation on values that are not all known."""
+
+    operator: Hashable
+    operands: "tuple[Value, ...]"
+    depth: int
+
+
+@dataclass(frozen=True, slots=True)
+class Pointer:
+    target: Location
+
+
+@dataclass(frozen=True, slots=True)
+class Duration:
+    """A timeout or period that the code gives in real time, such as `pdMS_TO_TICKS(10)`. It is finite."""
+
+    nanoseconds: Fraction | None
+
+
+@dataclass(frozen=True, slots=True)
+class Rate:
+    """The reciprocal of a duration, such as `portTICK_PERIOD_MS`: dividing by it makes a duration."""
+
+    nanoseconds: Fraction
+
+
+@dataclass(frozen=True, slots=True)
+class Later:
+    """An unknown number, just increased by a known step: the wake-up time of a periodic task."""
+
+    step: int | Duration
+    origin: Hashable
+
+
+@dataclass(frozen=True, slots=True)
+class MutexKind:
+    """How a mutex or semaphore was created."""
+
+    protocol: Protocol | None
+    """None if the code leaves it open."""
+    ceiling: int | None = None
+    recursive: bool = False
+    semaphore: bool = False
+    counting: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class OneOf:
+    members: "tuple[Value, ...]"
+    origin: Hashable = None
+    doubtful: bool = False
+    """It was read from shared memory. Unseen code may have changed it, so it decides no branch."""
+
+
+@dataclass(eq=False, frozen=True, slots=True)
+class Record:
+    """A struct or an array."""
+
+    parts: "Mapping[Step, Value]"
+    rest: "Value"
+    """The earlier value of the whole, which still holds for the other parts."""
+
+
+Value: TypeAlias = int | str | Routine | Pointer | Duration | Rate | Later | MutexKind | Unknown | OneOf | Record
+
+UNKNOWN = Unknown()
+_MAX_TERM_DEPTH = 4
+
+
+def members(value: Value) -> tuple[Value, ...]:
+    return value.members if isinstance(value, OneOf) else (value,)
+
+
+def is_reference(value: Value) -> bool:
+    """Whether it may lead to a mutex or a function."""
+    return isinstance(value, (Pointer, Routine)) or (isinstance(value, Unknown) and isinstance(value.origin, Location))
+
+
+def is_doubtful(value: Value) -> bool:
+    return isinstance(value, OneOf) and value.doubtful
+
+
+def presumed(value: Value) -> Value:
+    """The value, trusting that nothing unseen has changed it."""
+    return value.members[0] if isinstance(value, OneOf) and len(value.members) == 1 else value
+
+
+def term(operator: Hashable, *operands: Value) -> Unknown:
+    depth = 1
+    for operand in operands:
+        if isinstance(operand, (Unknown, OneOf, Later)):
+            if operand.origin is None:
+                return UNKNOWN
+            if isinstance(operand.origin, Term):
+                depth = max(depth, operand.origin.depth + 1)
+    return Unknown(Term(operator, operands, depth)) if depth <= _MAX_TERM_DEPTH else UNKNOWN
+
+
+def mentions(value: Value, origin: Hashable) -> bool:
+    own = getattr(value, "origin", None)
+    if isinstance(own, Term):
+        return any(mentions(operand, origin) for operand in own.operands)
+    return own is not None and own == origin
+
+
+def one_of(values: Iterable[Value], origin: Hashable = None, doubtful: bool = False) -> Value:
+    """Any of the values. References are all kept; too many numbers become an unknown one."""
+    found = dict.fromkeys(member for value in values for member in members(value))
+    if len(found) == 1 and not doubtful:
+        return next(iter(found))
+    references = [member for member in found if is_reference(member)]
+    others = [member for member in found if not is_reference(member)]
+    if len(others) > MAX_NUMBERS or any(isinstance(member, (Unknown, Later, Record)) for member in others):
+        if not references:
+            return Unknown(origin)
+        others = [UNKNOWN]
+    return OneOf((*references, *others), origin, doubtful) if found else Unknown(origin)
+
+
+def join(old: Value, new: Value, origin: Hashable, widen: bool) -> Value:
+    """A value that covers both: `old` itself if it does. With `widen`, a chain of joins soon ends."""
+    if old is new or old == new:
+        return old
+    if isinstance(old, Record) or isinstance(new, Record):
+        return _join_records(old, new, origin, widen)
+    known = members(old)
+    fresh = [member for member in members(new) if member not in known]
+    if widen:
+        fresh = [_widened(member, len(known)) for member in fresh]
+    joined = one_of([old, *fresh], origin, is_doubtful(old) or is_doubtful(new))
+    if joined == UNKNOWN or (widen and all(isinstance(member, Unknown) for member in members(joined))):
+        joined = Unknown(origin)
+    return old if joined == old else joined
+
+
+def _widened(value: Value, known: int) -> Value:
+    if isinstance(value, Pointer) and known > MAX_NUMBERS:
+        path = tuple(Link.ANY_INDEX if isinstance(step, int) else step for step in value.target.path)
+        return Pointer(Location(value.target.root, path))
+    return value if isinstance(value, (Pointer, Routine)) else UNKNOWN
+
+
+def _join_records(old: Value, new: Value, origin: Hashable, widen: bool) -> Value:
+    first, second = (each if isinstance(each, Record) else Record({}, each) for each in (old, new))
+    rest = first.rest if first.rest == second.rest else Unknown(origin)
+    changed = rest != first.rest
+    parts = {}
+    for step in {**first.parts, **second.parts}:
+        before = part(first, step)
+        parts[step] = join(before, part(second, step), (origin, step), widen)
+        changed = changed or parts[step] is not before
+    return Record(parts, rest) if changed else old
+
+
+def part(value: Value, step: Step) -> Value:
+    """A field or an element of a value."""
+    if isinstance(value, Record):
+        if step is Link.ANY_INDEX:
+            elements = list(value.parts.values())
+            if any(isinstance(element, Record) for element in elements):
+                return _merged(elements)
+            return one_of([*elements, part(value.rest, step)])
+        return value.parts[step] if step in value.parts else part(value.rest, step)
+    if isinstance(value, Unknown) and isinstance(value.origin, Location):
+        return Unknown(value.origin.then(step))
+    return 0 if value == 0 else term(step, value)
+
+
+def _merged(values: list[Value]) -> Value:
+    merged = values[0]
+    for value in values[1:]:
+        merged = join(merged, value, None, widen=False)
+    return merged
+
+
+def with_part(value: Value, path: tuple[Step, ...], new: Value) -> Value:
+    if not path:
+        return new
+    record = value if isinstance(value, Record) else Record({}, value)
+    return Record({**record.parts, path[0]: with_part(part(record, path[0]), path[1:], new)}, record.rest)
+
+
+def without_numbers(value: Value, unknown: Value) -> Value:
+    """What is left after unseen code had the chance to change it. Handles inside, and the API's own fields, stay."""
+    if not isinstance(value, Record):
+        return unknown
+    parts = {
+        step: without_numbers(inner, part(unknown, step)) if isinstance(inner, Record) else inner
+        for step, inner in value.parts.items()
+        if isinstance(inner, Record)
+        or any(map(is_reference, members(inner)))
+        or (isinstance(step, Field) and step.name.startswith("_"))
+    }
+    return Record(parts, unknown)
+
+
+def targets(value: Value) -> list[Location]:
+    """The places that a pointer may lead to."""
+    found: dict[Location, None] = {}
+    for member in members(value):
+        if isinstance(member, Pointer):
+            found[member.target] = None
+        elif isinstance(member, Unknown):
+            found[_pointee(member.origin)] = None
+    if not found:
+        return [_pointee(value.origin if isinstance(value, OneOf) else None)]
+    return list(found)
+
+
+def _pointee(origin: Hashable) -> Location:
+    if isinstance(origin, Location) and len(origin.path) < MAX_PATH:
+        return origin.then(Link.POINTEE, 0)
+    return Location(Anywhere(origin), (0,))

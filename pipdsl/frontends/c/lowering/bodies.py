@@ -1,0 +1,196 @@
+"""Builds the tree of one thread from its graph.
+
+A section is what lies between a lock and the unlocks that match it. Unlocks after which the task goes on differently
+give separate sections, so that the tree pairs each way through a section with its own continuation.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
+from math import ceil
+
+from analyzer.model.ir import MAX_DEPTH, Acquire, Body, Section, Step, Unmodelled, Wait
+from analyzer.model.time import Time
+from pipdsl.frontends.c.flow.graph import CLOSING, Event, Kind, Taking, Unfollowed, nearest
+from pipdsl.frontends.c.flow.locking import is_region
+from pipdsl.frontends.c.lowering.jobs import VISIBLE, WAITS, Jobs
+from pipdsl.frontends.c.lowering.notes import call_path
+from pipdsl.frontends.c.lowering.parts import Algebra, Parts, body_of
+from pipdsl.frontends.c.lowering.paths import all_paths, leading_to
+from pipdsl.frontends.c.lowering.times import time_of
+from pipdsl.frontends.c.lowering.view import ThreadView
+from pipdsl.frontends.notation.meaning import longest_path
+
+_START, _END, _NEVER = (Event(Kind.END, None, ()) for _ in range(3))
+_LEVELS_PER_SECTION = 3
+
+Edge = tuple[Parts, Event]
+
+
+class BodyBuilder:
+    def __init__(self, view: ThreadView, jobs: Jobs) -> None:
+        self.approximate = view.graph.approximate
+        self.leaks: dict[Event, list[Event]] = {}
+        """For each lock that may never be released, the events at which that shows, if there are any."""
+        self._view = view
+        self._graph = view.graph
+        self._jobs = jobs
+        self._algebra = Algebra()
+        self._position = {event: position for position, event in enumerate(view.graph.after)}
+        self._sections: dict[Event, list[Edge]] = {}
+        self._continuations: dict[Event, Hashable] = {}
+        self._overrun = self._locks_released_early()
+
+    def body(self) -> Body:
+        first = [((), each) for start in self._jobs.starts for _, each in self._successors(start, ())]
+        edges = self._explore(_START, first, lambda event: event is _END)
+        self._connect_dead_ends(edges, [_END], _END)
+        return body_of(self._algebra.without_empty(self._paths(edges, _START, [_END], 0)))
+
+    def _explore(self, start: Event, first: list[Edge], is_end: Callable[[Event], bool]) -> dict[Event, list[Edge]]:
+        """The edges at one depth of nesting, with each inner section as a single edge."""
+        edges = {start: first}
+        pending = [event for _, event in reversed(first)]
+        while pending:
+            event = pending.pop()
+            if event not in edges:
+                edges[event] = [] if event is _NEVER or is_end(event) else self._edges(event)
+                pending += [successor for _, successor in reversed(edges[event])]
+        return edges
+
+    def _connect_dead_ends(self, edges: dict[Event, list[Edge]], ends: list[Event], end: Event) -> bool:
+        alive = leading_to(edges, ends)
+        dead = [event for event in edges if event not in alive and (event.kind is Kind.PASS or not edges[event])]
+        for event in dead:
+            edges[event] = [*edges[event], ((), end)] if event is not end else []
+        return bool(dead)
+
+    def _paths(self, edges: dict[Event, list[Edge]], start: Event, ends: list[Event], depth: int) -> Parts:
+        parts, exact = all_paths(self._algebra, edges, start, ends, MAX_DEPTH - 1 - _LEVELS_PER_SECTION * depth)
+        self.approximate |= not exact
+        return parts
+
+    def _edges(self, event: Event) -> list[Edge]:
+        if event.kind is Kind.LOCK:
+            if event not in self._sections:
+                self._sections[event] = self._section_edges(event)
+            return self._sections[event]
+        if event.kind in WAITS:
+            return self._successors(event, self._leaf(event, self._wait(event)))
+        if isinstance(event.detail, Unfollowed):
+            return self._successors(
+                event, self._leaf(event, Unmodelled(event.detail.reason, None, self._view.span(event)))
+            )
+        return self._successors(event, ())
+
+    def _successors(self, event: Event, parts: Parts) -> list[Edge]:
+        after = self._graph.after[event]
+        return [(parts, _END if not event.held and self._ends_job(event, each) else each) for each in after] or [
+            (parts, _NEVER)
+        ]
+
+    def _ends_job(self, event: Event, successor: Event) -> bool:
+        return event.kind is not Kind.LOCK and self._jobs.ends_at(event, successor)
+
+    def _leaf(self, event: Event, step: Step) -> Parts:
+        return (self._algebra.part(event, (), self._position[event], lambda: step),)
+
+    def _wait(self, event: Event) -> Wait:
+        view = self._view
+        said = (view.code.figures.call(site).sleep for site in (*(call.site for call in event.calls()), event.site))
+        duration = next((each for each in said if each is not None), time_of(view.code, event.detail, ceil))
+        if duration is None:
+            view.notes.ask(event.site, "sleep")
+        return Wait(duration, view.span(event), call_path(view.entry, event))
+
+    def _section_edges(self, lock: Event) -> list[Edge]:
+        assert isinstance(lock.detail, Taking) and lock.mutex is not None
+        depth = len(lock.held)
+        edges = self._explore(lock, self._successors(lock, ()), lambda e: e.kind in CLOSING and len(e.held) == depth)
+        exits = [event for event in edges if event.kind in CLOSING and len(event.held) == depth]
+        if self._connect_dead_ends(edges, exits, _NEVER):
+            exits.append(_NEVER)
+        leaking = self._leaking_exits(lock, exits, edges)
+        failures = [event for event in exits if event.kind is Kind.FAILED]
+        stops = is_region(lock.mutex) and not any(event.kind in (Kind.UNLOCK, Kind.LEAK) for event in exits)
+        if stops or all(event in self._view.early for event in edges):
+            return [((), event) for event in exits]
+        groups: dict[Hashable, list[Event]] = {}
+        for event in exits:
+            if event not in failures:
+                groups.setdefault((event in leaking, self._continuation(event)), []).append(event)
+        result = []
+        for group in groups.values():
+            body = self._paths(edges, lock, group, depth + 1)
+            if body or len(groups) == 1 or group[0] in leaking or any(each.kind is not Kind.ABANDON for each in group):
+                result.append((self._section(lock, body, group[0] in leaking), group[0]))
+        result = result or [(self._section(lock, (), False), exits[0])]
+        for failure in failures:
+            if any(self._continuation(failure) != self._continuation(event) for _, event in result):
+                self.approximate = True
+                result.append((result[0][0], failure))
+        self.approximate |= lock.detail.guessed and not self._view.names.alias(lock)
+        return result
+
+    def _leaking_exits(self, lock: Event, exits: list[Event], inside: Iterable[Event]) -> list[Event]:
+        """Stopping the system with a lock held is a leak only if nothing else ever becomes of the lock."""
+        assert lock.mutex is not None
+        if self._view.is_handed_to_caller(lock, exits):
+            return []
+        leaking = [each for each in exits if each.kind is Kind.LEAK or (each is _NEVER and not is_region(lock.mutex))]
+        if all(each.kind in (Kind.ABANDON, Kind.FAILED) for each in exits) and not is_region(lock.mutex):
+            leaking = [each for each in exits if each.site in self._view.code.scan.loops]
+        if leaking:
+            self.leaks[lock] = [each for each in leaking if each is not _NEVER]
+        hangs = any(event.kind is Kind.DOUBLE_LOCK and event.mutex == lock.mutex and _waits(event) for event in inside)
+        return exits if hangs else leaking
+
+    def _continuation(self, event: Event) -> Hashable:
+        """What can follow an event. Two with the same continuation are interchangeable."""
+        if event is _NEVER:
+            return _NEVER
+        if event not in self._continuations:
+            following = nearest(
+                event, lambda each: [end for _, end in self._successors(each, ())], lambda each: each.kind in VISIBLE
+            )
+            self._continuations[event] = frozenset(
+                (each.kind, self._continuation(each)) if each.kind in CLOSING else each for each in following
+            )
+        return self._continuations[event]
+
+    def _section(self, lock: Event, body: Parts, leaks: bool) -> Parts:
+        view, taking = self._view, lock.detail
+        assert isinstance(taking, Taking) and lock.mutex is not None
+        openers = view.openers(lock)
+        duration = self._duration(lock, openers)
+        if duration is not None and (leaks or lock in self._overrun):
+            inner = longest_path(body_of(body))
+            duration = duration + inner if lock in self._overrun else max(duration, inner)
+        name = view.resource(openers[0])
+        section = Section(
+            name, duration, body_of(body), taking.acquire, leaks, view.span(lock), call_path(view.entry, lock)
+        )
+        parts = (self._algebra.part((lock, leaks), (body,), self._position[lock], lambda: section),)
+        if lock.mutex.is_unresolved and not view.names.alias(openers[0]):
+            return self._leaf(lock, Unmodelled("it is not known which mutex this takes", None, section.span)) + parts
+        return parts
+
+    def _duration(self, lock: Event, openers: list[Event]) -> Time | None:
+        """A resumed section lasts no longer than the whole, unless the condition wait has a figure of its own."""
+        view = self._view
+        if openers != [lock] and lock.site in view.condition_waits:
+            view.notes.section_calls.add(lock.site)
+            if (own := view.code.figures.call(lock.site).wcet) is not None:
+                return own
+        durations = [view.duration(opener) for opener in openers]
+        return None if None in durations else max(each for each in durations if each is not None)
+
+    def _locks_released_early(self) -> set[Event]:
+        """Their sections are stretched over the inner ones, which outlast them."""
+        view, found = self._view, set()
+        for event in self._graph.of_kind(Kind.OUT_OF_ORDER):
+            found.update(view.locks_held_at(event))
+        self.approximate |= bool(found)
+        return found
+
+
+def _waits(event: Event) -> bool:
+    return isinstance(event.detail, Taking) and event.detail.acquire is Acquire.WAIT

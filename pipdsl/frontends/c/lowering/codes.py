@@ -1,0 +1,37 @@
+"""What can be wrong with the locking in C code, and what pipc could not tell about it."""
+
+from analyzer.model.diagnostics import Code, Severity
+
+LOCK_LEAK = Code("lock-leak", Severity.ERROR, "Some path takes a lock and never releases it.")
+POSSIBLE_LEAK = Code(
+    "possible-leak", Severity.WARNING, "A lock is not released in the sources, but code outside them may release it."
+)
+DOUBLE_LOCK = Code("double-lock", Severity.ERROR, "A task takes a mutex that it holds, and that is not recursive.")
+UNLOCK_WITHOUT_LOCK = Code("unlock-without-lock", Severity.ERROR, "Some path releases a mutex that it does not hold.")
+POSSIBLE_STRAY_UNLOCK = Code(
+    "possible-stray-unlock",
+    Severity.WARNING,
+    "A mutex is released although its timed lock may have failed, or was taken outside the sources.",
+)
+UNLOCK_OUT_OF_ORDER = Code(
+    "unlock-out-of-order", Severity.WARNING, "A mutex is released before one that was taken after it."
+)
+NO_TASKS = Code("no-tasks", Severity.ERROR, "The C sources hold no task, so there is nothing to analyze.")
+TOO_COMPLEX = Code("too-complex", Severity.ERROR, "A task has more lock states than pipc follows.")
+UNPARSED_LOCK = Code("unparsed-lock", Severity.ERROR, "Code that locks or creates could not be parsed.")
+SKIPPED_LOCK = Code("skipped-lock", Severity.WARNING, "A lock or create call lies under a false `#if`.")
+UNREACHED_LOCK = Code("unreached-lock", Severity.WARNING, "No known task reaches a lock or create call.")
+UNUSED_LOCK = Code(
+    "unused-lock", Severity.NOTE, "A lock or create call is in an unused macro or header function, or under `#if 0`."
+)
+OUTSIDE_LOCKER = Code("outside-locker", Severity.WARNING, "Code locks on a thread that the sources do not create.")
+UNRESOLVED_MUTEX = Code("unresolved-mutex", Severity.WARNING, "It is not known which mutex a lock call takes.")
+UNFOLLOWED_CODE = Code("unfollowed-code", Severity.WARNING, "A call that may lock could not be followed.")
+UNRESOLVED_PRIORITY = Code("unresolved-priority", Severity.WARNING, "The code does not fix a task's priority.")
+UNRESOLVED_INSTANCES = Code("unresolved-instances", Severity.WARNING, "The code does not fix the number of some tasks.")
+UNRESOLVED_TICK = Code("unresolved-tick", Severity.WARNING, "A period is in ticks, and the tick's length is not known.")
+ASSUMED_MUTEX = Code("assumed-mutex", Severity.WARNING, "The sources do not show whether a mutex inherits.")
+DUPLICATE_FUNCTION = Code("duplicate-function", Severity.WARNING, "Two files define a function that can lock.")
+DURATION_RAISED = Code(
+    "duration-raised", Severity.WARNING, "The sections on some path outlast what holds them, so that was lengthened."
+)

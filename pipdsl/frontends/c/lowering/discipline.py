@@ -1,0 +1,120 @@
+"""Findings about how one thread pairs its locks and unlocks, and about the code that could not be followed."""
+
+from collections.abc import Iterator, Mapping
+
+from analyzer.model.diagnostics import Code, Diagnostic, Label, Span
+from pipdsl.frontends.c.flow.graph import Event, Kind, Unfollowed, nearest
+from pipdsl.frontends.c.flow.locations import Location
+from pipdsl.frontends.c.flow.locking import is_region
+from pipdsl.frontends.c.lowering import codes
+from pipdsl.frontends.c.lowering.notes import call_path
+from pipdsl.frontends.c.lowering.view import ThreadView
+from pipdsl.frontends.c.reading.program import Function, span_of
+
+
+class Discipline:
+    def __init__(self, view: ThreadView, task: str) -> None:
+        self._view = view
+        self._task = task
+
+    def findings(self, leaks: Mapping[Event, list[Event]]) -> Iterator[Diagnostic]:
+        for lock, exits in leaks.items():
+            if not (lock.mutex and is_region(lock.mutex) and lock in self._view.early):
+                yield self._leak(self._view.openers(lock)[0], exits)
+        for event in self._view.graph.after:
+            if event.kind is Kind.DOUBLE_LOCK:
+                yield self._double_lock(event)
+            elif event.kind is Kind.STRAY_UNLOCK:
+                yield from self._stray_unlock(event)
+            elif event.kind is Kind.OUT_OF_ORDER:
+                yield from self._out_of_order(event)
+            elif isinstance(event.detail, Unfollowed):
+                yield self._unfollowed(event, event.detail)
+
+    def _finding(self, code: Code, event: Event, message: str, remedy: str, related: list[Label]) -> Diagnostic:
+        view = self._view
+        path = call_path(view.entry, event)
+        return Diagnostic(code, message, view.span(event), remedy, tuple(dict.fromkeys(related)), path, (self._task,))
+
+    def _name(self, event: Event) -> str:
+        assert event.mutex is not None
+        lock = event if event.kind is Kind.LOCK else next(iter(self._view.locks_held_at(event)), event)
+        return self._view.names.alias(lock) or self._view.names.of(event.mutex)
+
+    def _taken(self, event: Event, text: str) -> list[Label]:
+        return [Label(self._view.span(lock), text) for lock in self._view.locks_held_at(event)]
+
+    def _leak(self, lock: Event, exits: list[Event]) -> Diagnostic:
+        view, name = self._view, self._name(lock)
+        assert lock.mutex is not None
+        related = [label for each in exits for label in self._way_out(each)]
+        related += [Label(span_of(call), "this call returns holding it") for call in lock.wrappers[:1]]
+        may_be_signal = view.run.semaphores.get(lock.mutex) is False and lock.mutex not in view.resources.released
+        if may_be_signal or (is_region(lock.mutex) and view.is_called_from_outside):
+            remedy = "release it, or add the file that creates or releases it"
+            return self._finding(codes.POSSIBLE_LEAK, lock, f"{name} is taken here and not released", remedy, related)
+        message = f"{name} is taken here, and some path never releases it"
+        return self._finding(codes.LOCK_LEAK, lock, message, "release it on every path", related)
+
+    def _way_out(self, leak: Event) -> list[Label]:
+        """The returns and the ends of passes at which the lock is still held."""
+        view = self._view
+
+        def is_mark(event: Event) -> bool:
+            is_taking = event.kind is Kind.LOCK and event.mutex == leak.mutex
+            return is_taking or event.kind is Kind.RETURN or (event.kind is Kind.PASS and _carries(event, leak.mutex))
+
+        texts = {Kind.RETURN: "this returns with it held", Kind.PASS: "this loop starts over with it held"}
+        marks = nearest(leak, view.before.__getitem__, is_mark)
+        labels = [Label(view.span(mark), texts[mark.kind]) for mark in marks if mark.kind in texts]
+        function = view.entry and view.entry.definition
+        if isinstance(function, Function) and leak.site is function.node:
+            return labels or [Label(Span(function.span.file, function.span.end_line), "the function ends with it held")]
+        return labels or [Label(view.span(leak), "it is still held here")]
+
+    def _double_lock(self, event: Event) -> Diagnostic:
+        message = f"{self._name(event)} is taken while it is already held, and it is not recursive"
+        remedy = "release it first, or create it as a recursive mutex"
+        return self._finding(codes.DOUBLE_LOCK, event, message, remedy, self._taken(event, "it was taken here"))
+
+    def _stray_unlock(self, event: Event) -> Iterator[Diagnostic]:
+        view, name = self._view, self._name(event)
+        assert event.mutex is not None
+        latest = nearest(event, view.before.__getitem__, lambda e: e.mutex == event.mutex or e is view.graph.entry)
+        failures = [each for each in latest if each.kind is Kind.FAILED]
+        if failures and len(failures) == len(latest):
+            message = f"{name} is released here even if taking it failed"
+            related = [Label(view.span(each), "this can fail") for each in failures]
+            yield self._finding(codes.POSSIBLE_STRAY_UNLOCK, event, message, "test the result of the lock", related)
+        elif view.is_called_from_outside and not view.locks_held_at(event):
+            if event.mutex not in view.resources.taken_outside:
+                message = f"{name} is released here, but not taken on the way"
+                yield self._finding(codes.POSSIBLE_STRAY_UNLOCK, event, message, "add the file that calls this", [])
+        elif view.run.semaphores.get(event.mutex) is False and event.mutex not in view.names.group_of:
+            message = f"{name} is given here and never taken; it is no fault if it is a semaphore"
+            yield self._finding(codes.POSSIBLE_STRAY_UNLOCK, event, message, "add the file that creates it", [])
+        else:
+            message = f"{name} is released here, but some path does not hold it"
+            related = [Label(view.span(each), "it was released here") for each in latest if each.kind is Kind.UNLOCK]
+            yield self._finding(codes.UNLOCK_WITHOUT_LOCK, event, message, "release it only where it is held", related)
+
+    def _out_of_order(self, event: Event) -> Iterator[Diagnostic]:
+        view, inner = self._view, event.held[-1].mutex
+        assert event.mutex is not None
+        if not is_region(inner) and not is_region(event.mutex) and event.site not in view.condition_waits:
+            later = nearest(event, view.before.__getitem__, lambda e: e.kind is Kind.LOCK and e.mutex == inner)
+            related = [Label(view.span(lock), f"{self._name(lock)} was taken here") for lock in later]
+            message = f"{self._name(event)} is released before {self._name(later[0])}, which was taken after it"
+            remedy = "release in the reverse order of taking; until then, blocking times are only bounds"
+            yield self._finding(codes.UNLOCK_OUT_OF_ORDER, event, message, remedy, related)
+
+    def _unfollowed(self, event: Event, detail: Unfollowed) -> Diagnostic:
+        remedy = "restructure it; until then, what it can block has no number"
+        if detail.is_pointer_call:
+            remedy = "annotate the call with the functions that it may reach: @pip calls=f,g (or calls=none)"
+            self._view.notes.ask(event.site, "calls")
+        return self._finding(codes.UNFOLLOWED_CODE, event, f"this cannot be followed: {detail.reason}", remedy, [])
+
+
+def _carries(event: Event, mutex: Location | None) -> bool:
+    return any(hold.carried and hold.mutex == mutex for hold in event.held)

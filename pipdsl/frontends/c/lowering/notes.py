@@ -1,0 +1,54 @@
+"""Collects what lowering has to say besides the IR: findings, assumptions, and figures that are missing."""
+
+from dataclasses import replace
+
+from pycparser import c_ast
+
+from analyzer.model.diagnostics import Code, Diagnostic, Label, Span
+from pipdsl.frontends.c.figures.facts import CallGap, Gap
+from pipdsl.frontends.c.flow.graph import Event
+from pipdsl.frontends.c.reading.program import span_of
+from pipdsl.frontends.c.symbols.entities import Routine
+
+
+class Notes:
+    def __init__(self) -> None:
+        self.assumptions: dict[str, None] = {}
+        self.gaps: dict[Gap, None] = {}
+        self.section_calls: set[c_ast.Node] = set()
+        """The calls that open a section."""
+        self._findings: dict[tuple[Code, Span | None, str], Diagnostic] = {}
+
+    def report(self, finding: Diagnostic) -> None:
+        """A finding that several tasks share is kept once."""
+        key = finding.code, finding.span, finding.message
+        first = self._findings.get(key, finding)
+        self._findings[key] = replace(first, tasks=tuple(dict.fromkeys(first.tasks + finding.tasks)))
+
+    def assume(self, sentence: str) -> None:
+        self.assumptions[sentence] = None
+
+    def ask(self, call: c_ast.Node, key: str) -> None:
+        if isinstance(call, c_ast.FuncCall):
+            self.gaps[CallGap(call, (key,))] = None
+
+    @property
+    def findings(self) -> list[Diagnostic]:
+        return list(self._findings.values())
+
+
+def definition_span(routine: Routine | None) -> Span:
+    """Where a function's head starts."""
+    return Span(*routine.definition.span[:3]) if routine and routine.definition else Span("<unknown>")
+
+
+def event_span(entry: Routine | None, event: Event) -> Span:
+    return definition_span(entry) if event.site is None else span_of(event.site)
+
+
+def call_path(entry: Routine | None, event: Event) -> tuple[Label, ...]:
+    """The entry, then each function on the way with the place of its call. Empty for an event in the entry itself."""
+    if entry is None or event.call is None:
+        return ()
+    calls = (Label(span_of(call.site), call.callee.name) for call in event.calls())
+    return Label(definition_span(entry), entry.name), *calls

@@ -1,0 +1,122 @@
+"""The IR's resources: each mutex that a section uses, with its protocol."""
+
+from collections.abc import Callable
+
+from analyzer.model.diagnostics import Diagnostic, Span
+from analyzer.model.ir import Protocol, Resource
+from pipdsl.frontends.c.apis.model import Rule
+from pipdsl.frontends.c.figures.facts import MutexGap
+from pipdsl.frontends.c.flow.formulas import Formula
+from pipdsl.frontends.c.flow.graph import Event, Kind, Taking
+from pipdsl.frontends.c.flow.locations import Location, Special
+from pipdsl.frontends.c.flow.names import MutexNames
+from pipdsl.frontends.c.flow.operators import truth
+from pipdsl.frontends.c.flow.run import Origin, Run, Thread
+from pipdsl.frontends.c.flow.values import MutexKind
+from pipdsl.frontends.c.lowering import codes
+from pipdsl.frontends.c.lowering.notes import Notes
+from pipdsl.frontends.c.symbols.entities import Variable
+
+_REGIONS = {Special.SCHEDULER: Protocol.NO_PREEMPTION, Special.INTERRUPTS: Protocol.NO_INTERRUPTS}
+
+
+def _mutexes_of(threads: list[Thread], *kinds: Kind) -> set[Location | None]:
+    return {event.mutex for thread in threads if thread.graph for event in thread.graph.of_kind(*kinds)}
+
+
+class Resources:
+    def __init__(self, run: Run, notes: Notes, urgency: Callable[[int], int]) -> None:
+        self.names = MutexNames(run)
+        outside = [thread for thread in run.threads if thread.origin is Origin.OUTSIDE]
+        self.released = _mutexes_of(run.threads, Kind.UNLOCK, Kind.STRAY_UNLOCK)
+        self.released_outside = _mutexes_of(outside, Kind.STRAY_UNLOCK, Kind.SIGNAL)
+        """What code that is called from outside releases without taking."""
+        self.taken_outside = _mutexes_of(outside, Kind.LEAK)
+        """What such code takes without releasing."""
+        self._run = run
+        self._notes = notes
+        self._urgency = urgency
+        self._uses: dict[str, tuple[Span, Rule | None]] = {}
+        self._mutexes: dict[str, dict[Location, None]] = {}
+
+    def use(self, lock: Event, span: Span) -> str:
+        """The name of the resource that a lock takes."""
+        assert lock.mutex is not None and isinstance(lock.detail, Taking)
+        alias = self.names.alias(lock)
+        name = alias or self.names.of(lock.mutex)
+        self._uses.setdefault(name, (span, lock.detail.rule))
+        mutexes = self._mutexes.setdefault(name, {})
+        if not alias or not (lock.mutex.is_pattern or lock.detail.guessed or self._run.is_many(lock.mutex)):
+            mutexes[lock.mutex] = None
+        if not alias and (lock.mutex.is_pattern or lock.detail.guessed):
+            self._report_unresolved(lock, name, span)
+        return name
+
+    def finish(self) -> dict[str, Resource]:
+        created = self._created_by_name() if not all(self._mutexes.values()) else {}
+        return {
+            name: self._resource(name, list(found) or created.get(name, [])) for name, found in self._mutexes.items()
+        }
+
+    def _created_by_name(self) -> dict[str, list[Location]]:
+        return {self.names.of(mutex): [mutex] for mutex in self._run.store.all_mutexes() if not mutex.is_pattern}
+
+    def _report_unresolved(self, lock: Event, name: str, span: Span) -> None:
+        assert lock.mutex is not None
+        if lock.mutex.is_unresolved:
+            message = "it is not known which mutex this takes, so the lock order may be incomplete"
+        elif lock.mutex.is_pattern:
+            message = f"it is not known which mutex this takes, so {name} stands for all that it may be"
+        else:
+            message = "this may take any of several mutexes, so each is considered"
+        remedy = "if it is always the same one, annotate the call: @pip mutex=NAME"
+        self._notes.report(Diagnostic(codes.UNRESOLVED_MUTEX, message, span, remedy))
+        self._notes.ask((*lock.wrappers, lock.site)[0], "mutex")
+
+    def _resource(self, name: str, mutexes: list[Location]) -> Resource:
+        span, rule = self._uses[name]
+        if mutexes and isinstance(root := mutexes[0].root, Special):
+            return Resource(name, _REGIONS[root], span=span)
+        home = self.names.home(mutexes[0]).root if mutexes else None
+        span = home.span if isinstance(home, Variable) and home.span else span
+        facts = self._run.code.figures.mutex(name)
+        kinds = [kind for mutex in mutexes for kind in self._run.store.kinds(mutex)]
+        protocol = facts.protocol or (Protocol.CEILING if facts.ceiling is not None else None)
+        protocol = protocol or (self._created(name, kinds, span) if kinds else self._assumed(name, rule, span))
+        ceilings = [facts.ceiling] if facts.ceiling is not None else [kind.ceiling for kind in kinds]
+        known = [self._urgency(each) for each in ceilings if each is not None and protocol is Protocol.CEILING]
+        if protocol is Protocol.CEILING and not known:
+            self._notes.assume(f"The ceiling of {name} is the priority of its most urgent user.")
+            self._notes.gaps[MutexGap(name, ("ceiling",))] = None
+        merged = any(kind.counting for kind in kinds) or any(map(self._is_several, mutexes))
+        return Resource(name, protocol, max(known, default=None), merged, span)
+
+    def _is_several(self, mutex: Location) -> bool:
+        """A mutex on a stack exists once for each activation of its function."""
+        owner = mutex.root.owner if isinstance(mutex.root, Variable) else None
+        has_copies = owner is not None and self._run.analyses[owner] > 1
+        return has_copies or self._run.is_many(mutex)
+
+    def _created(self, name: str, kinds: list[MutexKind], span: Span) -> Protocol:
+        protocols = {kind.protocol for kind in kinds}
+        if protocols == {Protocol.INHERIT, Protocol.CEILING} and len({kind.ceiling for kind in kinds}) == 2:
+            return Protocol.CEILING
+        if len(protocols) == 1 and (protocol := protocols.pop()) is not None:
+            return protocol
+        self._doubt(name, f"the code does not fix whether {name} inherits, so it is taken not to", span)
+        return Protocol.NONE
+
+    def _assumed(self, name: str, rule: Rule | None, span: Span) -> Protocol:
+        if rule is not None and rule.is_semaphore_call:
+            return Protocol.NONE
+        default = rule.expression("inherit") if rule else None
+        if default is not None and not truth(Formula(self._run.code, {}).evaluate(default)):
+            return Protocol.NONE
+        self._doubt(name, f"{name} is not created in these files, so it is taken to be a mutex that inherits", span)
+        self._notes.assume(f"{name}, which the sources do not create, is a mutex of its own with priority inheritance.")
+        return Protocol.INHERIT
+
+    def _doubt(self, name: str, message: str, span: Span) -> None:
+        remedy = f"add the file that creates it, or annotate: @pip mutex {name} protocol=inherit (or ceiling, or none)"
+        self._notes.report(Diagnostic(codes.ASSUMED_MUTEX, message, span, remedy))
+        self._notes.gaps[MutexGap(name, ("protocol",))] = None

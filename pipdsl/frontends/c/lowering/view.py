@@ -1,0 +1,88 @@
+"""One thread's graph, with the questions that building its tree and reporting its faults both ask."""
+
+from collections.abc import Collection
+from functools import cached_property
+
+from pycparser import c_ast
+
+from analyzer.model.diagnostics import Span
+from analyzer.model.time import Time
+from pipdsl.frontends.c.apis.model import Role
+from pipdsl.frontends.c.flow.graph import Event, Graph, Kind, Taking, nearest
+from pipdsl.frontends.c.flow.run import Origin, Run, Thread
+from pipdsl.frontends.c.lowering.notes import Notes, event_span
+from pipdsl.frontends.c.lowering.resources import Resources
+
+
+class ThreadView:
+    def __init__(self, run: Run, thread: Thread, graph: Graph, resources: Resources, notes: Notes) -> None:
+        self.run = run
+        self.code = run.code
+        self.thread = thread
+        self.entry = thread.entry
+        self.graph = graph
+        self.resources = resources
+        self.names = resources.names
+        self.notes = notes
+        self.is_called_from_outside = thread.origin is Origin.OUTSIDE and getattr(self.entry, "name", "") != "main"
+
+    @cached_property
+    def before(self) -> dict[Event, list[Event]]:
+        return self.graph.before()
+
+    @cached_property
+    def condition_waits(self) -> set[c_ast.Node]:
+        sites = {event.site for event in self.graph.of_kind(Kind.LOCK) if isinstance(event.site, c_ast.FuncCall)}
+        return {site for site in sites if self.code.catalog.has_role(site.name.name, [Role.CONDITION_WAIT])}
+
+    @cached_property
+    def early(self) -> set[Event]:
+        """The events that come before any task runs, and so block nobody."""
+        if self.entry is None or self.thread.origin is not Origin.OUTSIDE:
+            return set()
+        if any(self.entry.name in api.startup for api in self.code.apis):
+            return set(self.graph.after)
+        starts = self.graph.of_kind(Kind.START)
+        scheduler_starts = [event for event in starts if event.detail]
+        has_predefined_tasks = any(
+            each.origin is Origin.DECLARED or (each.creator and each.creator.entry is None) for each in self.run.threads
+        )
+        if self.entry.name != "main" or not (scheduler_starts or (starts and not has_predefined_tasks)):
+            return set()
+        return set(self.graph.after).difference(self.graph.reachable(scheduler_starts or starts))
+
+    def span(self, event: Event) -> Span:
+        return event_span(self.entry, event)
+
+    def locks_held_at(self, event: Event) -> list[Event]:
+        """The locks of an event's mutex that may be the latest before it."""
+        return nearest(event, self.before.__getitem__, lambda e: e.kind is Kind.LOCK and e.mutex == event.mutex)
+
+    def openers(self, lock: Event) -> list[Event]:
+        """The lock itself, or for one that resumes a section, those that began it."""
+
+        def begins(event: Event) -> bool:
+            return event.kind is Kind.LOCK and event.mutex == lock.mutex and _rule_of(event) is not None
+
+        return [lock] if begins(lock) else nearest(lock, self.before.__getitem__, begins) or [lock]
+
+    def resource(self, lock: Event) -> str:
+        return self.resources.use(lock, self.span(lock))
+
+    def duration(self, lock: Event) -> Time | None:
+        """The figure on the outermost call that returns holding the lock wins."""
+        calls = (*lock.wrappers, lock.site)
+        self.notes.section_calls.update(calls)
+        duration = next((wcet for call in calls if (wcet := self.code.figures.call(call).wcet) is not None), None)
+        if duration is None:
+            self.notes.ask(calls[0], "wcet")
+        return duration
+
+    def is_handed_to_caller(self, lock: Event, exits: Collection[Event]) -> bool:
+        """Whether this is an exported function that takes a lock, which its twin releases."""
+        never_releases = all(event.kind in (Kind.LEAK, Kind.FAILED) for event in exits)
+        return self.is_called_from_outside and never_releases and lock.mutex in self.resources.released_outside
+
+
+def _rule_of(event: Event) -> object:
+    return event.detail.rule if isinstance(event.detail, Taking) else None

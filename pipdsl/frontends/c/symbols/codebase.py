@@ -1,0 +1,78 @@
+"""Everything that is known of a program before it is interpreted."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from pycparser import c_ast
+
+from analyzer.model.time import NANOSECONDS_PER_UNIT, Time
+from pipdsl.frontends.c.apis.catalog import Catalog, kernel_shown
+from pipdsl.frontends.c.apis.model import Api, Rule
+from pipdsl.frontends.c.figures.lookup import Figures
+from pipdsl.frontends.c.reading.program import Fate, Function, Program
+from pipdsl.frontends.c.symbols.entities import Routine, Scope
+from pipdsl.frontends.c.symbols.index import Index
+from pipdsl.frontends.c.symbols.relevance import Relevance
+from pipdsl.frontends.c.symbols.scan import Scan
+from pipdsl.frontends.c.symbols.types import Types
+
+
+class Codebase:
+    def __init__(self, program: Program, catalog: Catalog, figures: Figures, kernel: str | None) -> None:
+        self.program = program
+        self.catalog = catalog
+        self.figures = figures
+        self.index = Index(program)
+        self.apis = catalog.apis_in_use(each.name for each in program.occurrences if each.fate is Fate.PARSED)
+        self.rules = self._rules_in_force()
+        self.scan = Scan(self.index, self.rules)
+        self.routine_of = {r.definition.node: r for r in self.index.routines if isinstance(r.definition, Function)}
+        self.relevance = Relevance(self.index, self.scan, self._redirected())
+        layouts = {name: fields for api in catalog.apis for name, fields in api.structs.items()}
+        self.types = Types(self.index, self.scan.bindings, layouts)
+        self.settings = {name: value for unit in program.units for name, value in unit.settings.items()}
+        called = [self.rules[name][0].api for name in sorted(self.scan.calls_made)]
+        general = [api for api in catalog.apis if api.kernel is None]
+        self.constants = {
+            name: text for api in (*general, *called, *reversed(self.apis)) for name, text in api.constants.items()
+        }
+        self.main_api: Api | None = next((api for api in (*self.apis, *called) if api not in general), None)
+        self.kernel = kernel or figures.system.kernel or self._kernel_shown()
+        self.tick = figures.system.tick or self._configured_tick()
+        """In the unit of the figures, if it is known."""
+
+    def function_named(self, name: str, scope: Scope) -> Routine:
+        """The function that an annotation names, which may be static in another file."""
+        entity = self.index.resolve(name, scope)
+        return entity if isinstance(entity, Routine) else next(r for r in self.index.routines if r.name == name)
+
+    def _rules_in_force(self) -> dict[str, Sequence[Rule]]:
+        """A function of the sources hides a call of the same name, unless the program locks through that API."""
+        defined = {routine.name for routine in self.index.routines}
+        in_use = {*self.apis, *self.catalog.user_apis}
+        return {name: r for name, r in self.catalog.rules.items() if name not in defined or r[0].api in in_use}
+
+    def _redirected(self) -> set[Routine]:
+        """The functions in which an annotation says what a call reaches, or how long it sleeps."""
+        said = self.figures.attachments.settings
+        calls = {subject.thing for subject, keys in said.items() if "calls" in keys or "sleep" in keys}
+        if not calls:
+            return set()
+        return {routine for node, routine in self.routine_of.items() if _contains(node, calls)}
+
+    def _kernel_shown(self) -> str:
+        signs = {*self.program.headers, *self.scan.calls_made}
+        shown = [kernel_shown(api, signs) for api in (*self.apis, self.main_api) if api is not None]
+        return next((kernel for kernel in shown if kernel), "textbook")
+
+    def _configured_tick(self) -> Time | None:
+        rates = (self.settings.get(api.tick_rate or "") for api in (*self.apis, *self.catalog.apis))
+        rate = next((rate for rate in rates if rate and rate > 0), None)
+        return Fraction(NANOSECONDS_PER_UNIT["s"], rate) if rate and self.figures.unit else None
+
+
+def _contains(node: c_ast.Node, wanted: set[object]) -> bool:
+    pending = [node]
+    while pending and pending[-1] not in wanted:
+        pending.extend(pending.pop())
+    return bool(pending)

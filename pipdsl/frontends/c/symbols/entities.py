@@ -1,0 +1,82 @@
+"""The things that identifiers name. Each compares by identity."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from pycparser import c_ast
+
+from analyzer.model.diagnostics import Span
+from pipdsl.frontends.c.apis.model import Role
+from pipdsl.frontends.c.reading.program import Function, ParsedFile, Unparsed
+
+
+@dataclass(eq=False, slots=True)
+class Scope:
+    """A file, and the files that are compiled with it."""
+
+    file: ParsedFile
+    unit: frozenset[ParsedFile]
+    resolved: "dict[str, Entity]" = field(default_factory=dict)
+
+
+@dataclass(eq=False, slots=True)
+class Variable:
+    """Any name that the sources do not declare is taken for a variable too."""
+
+    name: str
+    span: Span | None = None
+    type: c_ast.Node | None = None
+    scope: Scope | None = None
+    owner: "Routine | None" = None
+    """The function on whose stack it lives."""
+    initializer: c_ast.Node | None = None
+    defined: bool = False
+    constant: bool = False
+    addressed: bool = False
+    """A pointer may lead to it."""
+
+
+@dataclass(eq=False, slots=True)
+class Enumerator:
+    base: c_ast.Node | None
+    """The last explicit value in its enumeration."""
+    offset: int
+
+
+class Write(NamedTuple):
+    """An assignment, or an address that allows one."""
+
+    names: "tuple[Name, ...]"
+    """From the variable down to the last field."""
+
+
+class Jump(NamedTuple):
+    target: int
+    """Where the statement that it leaves starts among the effects; -1 if it goes further."""
+
+
+class PointerCall(NamedTuple):
+    """A call that does not name its function."""
+
+
+@dataclass(eq=False, slots=True)
+class Routine:
+    """A function that the sources define."""
+
+    name: str
+    scope: Scope
+    definition: Function | Unparsed | None
+    """None for the stand-in that holds code outside functions."""
+    parameters: list[Variable] = field(default_factory=list)
+    effects: "list[Effect]" = field(default_factory=list)
+    """In the order of the text."""
+    mentions: "list[Name]" = field(default_factory=list)
+    """Every variable, field and function, in the order of the text."""
+    backward_labels: set[str] = field(default_factory=set)
+    may_not_return: bool = False
+
+
+Entity: TypeAlias = Variable | Enumerator | Routine
+Name: TypeAlias = Variable | Routine | str
+"""A string is a field, of whichever struct."""
+Effect: TypeAlias = Routine | Role | Write | Jump | PointerCall

@@ -1,0 +1,103 @@
+"""Just enough of C's types to tell arrays from pointers, and to know the members of a struct."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+from pycparser import c_ast
+
+from pipdsl.frontends.c.reading.program import Function, span_of
+from pipdsl.frontends.c.symbols.entities import Entity, Routine, Scope, Variable
+from pipdsl.frontends.c.symbols.index import Index
+
+Type: TypeAlias = c_ast.Node | None
+"""With typedefs resolved; None if not known."""
+
+_MAX_TYPEDEF_CHAIN = 64
+
+
+class Member(NamedTuple):
+    name: str | None
+    """None for an anonymous struct or union."""
+    type: Type
+
+
+class Types:
+    def __init__(
+        self, index: Index, bindings: Mapping[c_ast.Node, Entity], layouts: Mapping[str, tuple[str, ...]]
+    ) -> None:
+        self._index = index
+        self._bindings = bindings
+        self._layouts = layouts
+        self._known: dict[c_ast.Node, Type] = {}
+        self._members: dict[c_ast.Node, list[Member]] = {}
+
+    def resolve(self, type_: Type, scope: Scope | None) -> Type:
+        for _ in range(_MAX_TYPEDEF_CHAIN):
+            if isinstance(type_, (c_ast.TypeDecl, c_ast.Typename)):
+                type_ = type_.type
+            elif scope is None:
+                break
+            elif isinstance(type_, c_ast.IdentifierType) and type_.names[-1] not in self._layouts:
+                definition = self._index.typedefs.find_anywhere(type_.names[-1], scope)
+                if definition is None:
+                    break
+                type_ = definition
+            elif isinstance(type_, (c_ast.Struct, c_ast.Union)) and type_.decls is None:
+                return self._index.structs.find_anywhere(type_.name, scope) or type_
+            else:
+                break
+        return type_
+
+    def members(self, type_: Type, scope: Scope | None) -> list[Member]:
+        """From the sources, or else from an API table."""
+        if type_ is None:
+            return []
+        if type_ not in self._members:
+            declarations = [each for each in getattr(type_, "decls", None) or () if isinstance(each, c_ast.Decl)]
+            declared = [Member(each.name, self.resolve(each.type, scope)) for each in declarations]
+            listed = [Member(name, None) for name in self._layouts.get(struct_name(type_) or "", ())]
+            self._members[type_] = declared or listed
+        return self._members[type_]
+
+    def member_type(self, type_: Type, name: str, scope: Scope | None) -> Type:
+        return next((member.type for member in self.members(type_, scope) if member.name == name), None)
+
+    def element_type(self, type_: Type, scope: Scope | None) -> Type:
+        return self.resolve(type_.type, scope) if isinstance(type_, (c_ast.ArrayDecl, c_ast.PtrDecl)) else None
+
+    def struct_of(self, node: c_ast.StructRef, scope: Scope | None) -> Type:
+        base = self.of(node.name, scope)
+        return self.element_type(base, scope) if node.type == "->" else base
+
+    def of(self, node: c_ast.Node, scope: Scope | None) -> Type:
+        """The type of an expression."""
+        if node not in self._known:
+            self._known[node] = self._infer(node, scope)
+        return self._known[node]
+
+    def _infer(self, node: c_ast.Node, scope: Scope | None) -> Type:
+        if isinstance(node, c_ast.ID):
+            variable = self._bindings.get(node)
+            return self.resolve(variable.type, variable.scope) if isinstance(variable, Variable) else None
+        if isinstance(node, c_ast.StructRef):
+            return self.member_type(self.struct_of(node, scope), node.field.name, scope)
+        if isinstance(node, c_ast.ArrayRef):
+            return self.element_type(self.of(node.name, scope), scope)
+        if isinstance(node, c_ast.UnaryOp) and node.op == "*":
+            return self.element_type(self.of(node.expr, scope), scope)
+        if isinstance(node, c_ast.UnaryOp) and node.op == "&":
+            return c_ast.PtrDecl([], self.of(node.expr, scope))
+        if isinstance(node, c_ast.Cast):
+            return self.resolve(node.to_type, scope)
+        if isinstance(node, c_ast.FuncCall):
+            callee = self._bindings.get(node.name)
+            if isinstance(callee, Routine) and isinstance(callee.definition, Function):
+                return self.resolve(getattr(callee.definition.node.decl.type, "type", None), callee.scope)
+        return None
+
+
+def struct_name(type_: Type) -> str | None:
+    """What tells one struct type from another: its tag, else where it is defined, else its undefined typedef name."""
+    if isinstance(type_, (c_ast.Struct, c_ast.Union)):
+        return str(type_.name or span_of(type_))
+    return str(type_.names[-1]) if isinstance(type_, c_ast.IdentifierType) else None
