@@ -45,7 +45,7 @@ def test_a_diagnostic_shows_every_place_and_note():
 @pytest.mark.parametrize(("before", "columns"), [("总线 ", 5), ("\x1b ", 9), ("x" * 500, 45)])
 def test_the_caret_stays_under_its_word(before, columns):
     start = len(before) + 1
-    text = shown(f"{before}bus{' y' * 200}\n", Diagnostic(LEAK, "kept", Span("a.c", 1, start, 1, start + 3)))
+    text = shown(f"{before}bus{' y' * 200}\n", Diagnostic(LEAK, "kept", Span("a.c", 1, start)))
     *_, source_line, caret_line = text.splitlines()
     assert caret_line == "  | " + " " * columns + "^^^"
     assert "bus" in source_line

@@ -1,5 +1,6 @@
 """Diagnostics in the manner of rustc: the message, the marked source lines, then notes and help."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -117,12 +118,14 @@ def _excerpts(quoted: Iterable[tuple[_Place, str]], margin: str) -> list[Line]:
 
 
 def _split(line: str, span: Span) -> list[str]:
-    """The line before, in and after the span. Without a column, the span is all of the line's text."""
+    """The line before, in and after the span. With no column the span is the line's text; with no end, one word."""
     start = span.column - 1 if span.column else len(line) - len(line.lstrip())
-    if span.column and span.end_line <= span.line:
-        end = max(span.end_column - 1, start + 1)
-    else:
+    if not span.column or span.end_line > span.line:
         end = max(len(line.rstrip()), start)
+    elif span.end_column > span.column:
+        end = span.end_column - 1
+    else:
+        end = start + max(len(re.split(r"\W", line[start:], maxsplit=1)[0]), 1)
     return [printable(part.replace("\t", _TAB)) for part in (line[:start], line[start:end], line[end:])]
 
 

@@ -52,7 +52,7 @@ def _blocking_row(result: TaskResult, blocking: Blocking, unit: str | None, link
 
 def _chain(chain: tuple[Link, ...], unit: str | None, most: int) -> str:
     words = [f"{link.task}[{link.resource or 'job'}:{format_time(link.duration, unit)}]" for link in chain[:most]]
-    return " ".join(words) + (f" +{len(chain) - most} more" if len(chain) > most else "")
+    return " ".join(words) + (f" (+{len(chain) - most})" if len(chain) > most else "")
 
 
 def response_table(analysis: Analysis) -> list[Line]:

@@ -3,7 +3,7 @@
 from analyzer.results.analysis import Analysis
 from pipdsl.reports.text import figures, structure
 from pipdsl.reports.text.diagnostics import diagnostic_lines
-from pipdsl.reports.text.lines import Line, Tone, Toned, paragraph, separated
+from pipdsl.reports.text.lines import Line, Tone, Toned, heading, paragraph, separated
 from pipdsl.reports.verdict import verdict
 
 
@@ -12,7 +12,8 @@ def result_lines(analysis: Analysis) -> list[Line]:
         tables = [structure.task_table(analysis), structure.mutex_table(analysis), structure.order_table(analysis)]
     else:
         tables = [figures.blocking_table(analysis), figures.response_table(analysis), figures.design_lines(analysis)]
-    return separated([_findings(analysis), _setting(analysis), *tables, [verdict_line(analysis)]])
+    closing = [_assumptions(analysis), [verdict_line(analysis)]]
+    return separated([_findings(analysis), [_setting(analysis)], *tables, *closing])
 
 
 def verdict_line(analysis: Analysis) -> Line:
@@ -28,9 +29,10 @@ def _findings(analysis: Analysis) -> list[Line]:
     return separated([diagnostics, deadlock_lines(analysis), inversion_lines(analysis)])
 
 
-def _setting(analysis: Analysis) -> list[Line]:
-    method = f", method {analysis.method}" if analysis.method else ""
-    lines: list[Line] = [(f"Kernel {analysis.kernel.name}{method}",)]
-    for assumption in analysis.system.assumptions:
-        lines += paragraph(assumption, "  assumed: ")
-    return lines
+def _setting(analysis: Analysis) -> Line:
+    return (f"Kernel {analysis.kernel.name}", f", method {analysis.method}" if analysis.method else "")
+
+
+def _assumptions(analysis: Analysis) -> list[Line]:
+    lines = [line for text in analysis.system.assumptions for line in paragraph(text, "- ", Tone.FAINT)]
+    return lines and [heading("Assumed:"), *lines]
