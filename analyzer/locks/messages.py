@@ -23,7 +23,7 @@ def why_no_ring(nestings: Sequence[Nesting]) -> str:
         if nesting.edge not in waited_edges:
             return f"{nesting.inner} is only tried, never waited for, while {nesting.outer} is held"
     if len({nesting.task for nesting in waiting}) == 1:
-        return f"only one task, {waiting[0].task}, waits in it"
+        return f"only one task, {waiting[0].task}, waits in it (two threads that ran its code could deadlock)"
     if gates := frozenset.intersection(*(nesting.held for nesting in waiting)):
         return f"it lies wholly inside the common outer lock {min(gates)}"
     return "it would need one task in two places, or two tasks holding the same lock"
@@ -67,7 +67,7 @@ def _arrows(cycle: Cycle) -> str:
 def _one_order(cycle: Cycle) -> str:
     if len(cycle.resources) == 1:
         return "never hold two of them at once"
-    return f"take {listed(cycle.resources)} in the same order everywhere"
+    return f"take {listed(list(dict.fromkeys(cycle.resources)))} in the same order everywhere"
 
 
 def _finding(code: Code, cycle: Cycle, message: str, remedy: str) -> Diagnostic:

@@ -78,7 +78,9 @@ def find_rings(nestings: Sequence[Nesting], through: Callable[[Nesting], bool] =
 
     by_cycle: dict[tuple[str, ...], list[Ring]] = defaultdict(list)
     for ring in sorted(search.rings, key=len):
-        by_cycle[canonical([nesting.outer for nesting in ring])].append(ring)
+        # A merged resource inside itself is a cycle of its own, and adds nothing to a longer one.
+        proper = tuple(nesting for nesting in ring if nesting.outer != nesting.inner)
+        by_cycle[canonical([nesting.outer for nesting in proper or ring[:1]])].append(proper or ring)
     return Rings(dict(by_cycle), [nesting for component in pending for nesting in component])
 
 

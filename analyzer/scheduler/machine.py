@@ -38,6 +38,8 @@ class Job(NamedTuple):
     """Of the job and of each open section, outermost first."""
     notes: tuple[int, ...] = ()
     """A priority for each inheriting mutex that it holds, if `Rules.restore` reads one: the saved one, or the mark."""
+    is_retrying: bool = False
+    """It alone was woken to try a lock again, which runs none of its own code."""
 
 
 State: TypeAlias = tuple[tuple[Job, ...], tuple[int, ...]]
@@ -128,14 +130,13 @@ class Machine:
 
     def jump(self, j: int, place: int) -> None:
         """Follow a branch."""
-        phase, _, inherited, time_left, notes = self.jobs[j]
-        self.jobs[j] = Job(phase, place, inherited, time_left, notes)
+        self.jobs[j] = Job(self.jobs[j].phase, place, *self.jobs[j][2:])
 
     def work(self, j: int) -> Time:
         """Spend the own time of the innermost section, or of the job."""
-        phase, place, inherited, time_left, notes = self.jobs[j]
+        phase, place, inherited, time_left, notes, is_retrying = self.jobs[j]
         here = self._code[j][place]
-        job = Job(phase, place, inherited, (*time_left[:-1], here.ahead), notes)
+        job = Job(phase, place, inherited, (*time_left[:-1], here.ahead), notes, is_retrying)
         self._change(j, job, EventKind.RAN, here.scope.section)
         return time_left[-1] - here.ahead
 
@@ -174,13 +175,13 @@ class Machine:
         elif lock.section and lock.section.acquire is Acquire.TRY:
             self._change(j, job._replace(place=lock.targets[1]), EventKind.SKIPPED, lock.section)
         else:
-            self._change(j, Job(BLOCKED, *job[1:]), EventKind.BLOCKED, lock.section, owner)
+            self._change(j, job._replace(phase=BLOCKED, is_retrying=False), EventKind.BLOCKED, lock.section, owner)
             self._enqueue(j)
             self._mark(owner, lock.mutex, self.priority(j))
             self._lend(j)
 
     def _entered(self, j: int, lock: Instruction) -> Job:
-        _, _, inherited, time_left, notes = self.jobs[j]
+        _, _, inherited, time_left, notes, _ = self.jobs[j]
         duration = (lock.section and lock.section.duration) or 0
         taken = min(duration, time_left[-1])
         time_left = (*time_left[:-1], time_left[-1] - taken, taken if lock.scope.limits_time else duration)
@@ -208,13 +209,13 @@ class Machine:
 
     def _inherit(self, j: int, priority: int, lender: int | None = None) -> None:
         before, job = self.priority(j), self.jobs[j]
-        self._change(j, Job(job.phase, job.place, priority, job.time_left, job.notes), None, other=lender)
+        self._change(j, job._replace(inherited=priority), None, other=lender)
         if job.phase is BLOCKED and self.rules.resorts_waiters and not self.rules.fifo and self.priority(j) != before:
             self._dequeue(j)
             self._enqueue(j)
 
     def _unlock(self, j: int, unlock: Instruction) -> None:
-        _, _, inherited, time_left, notes = self.jobs[j]
+        _, _, inherited, time_left, notes, _ = self.jobs[j]
         if unlock.mutex in unlock.scope.inheriting:
             inherited, notes = self._after_unlock(j, unlock.scope.inheriting[:-1]), notes[:-1]
         job = Job(ACTIVE, unlock.targets[0], inherited, time_left[:-1], notes)
@@ -237,7 +238,8 @@ class Machine:
                 if len(waiters) > 1:
                     self._mark(j, lock.mutex, self.priority(waiters[1]))
             else:
-                self._change(j, self._readied(j, self.jobs[j], self.jobs[j].place), None)
+                woken = self._readied(j, self.jobs[j], self.jobs[j].place)
+                self._change(j, woken._replace(is_retrying=not wakes_all), None)
 
     def _after_unlock(self, j: int, still_held: tuple[str, ...]) -> int:
         """What the job inherits once it has unlocked its innermost inheriting mutex."""

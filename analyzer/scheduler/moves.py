@@ -127,7 +127,7 @@ class Mover(Machine):
 
 def _is_free(job: Job, program: Program) -> bool:
     scope = program.code[job.place].scope
-    return scope.section is None and not (scope.limits_time and job.phase is ACTIVE)
+    return scope.section is None and not job.is_retrying and not (scope.limits_time and job.phase is ACTIVE)
 
 
 class _Routes(dict[int, list[Route]]):

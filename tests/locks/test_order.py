@@ -135,6 +135,11 @@ def test_what_cannot_be_decided_is_an_error_but_no_deadlock(text, reason):
     assert "A" in order.undecided and order.doubtful and not order.cycles
 
 
+def test_a_merged_resource_inside_itself_is_a_cycle_of_its_own():
+    order = order_of("resource M merged=yes\na [M:2 [M:1]]\nb [M:2 [M:1]]\nc [M:2 [A:1]]\nd [A:2 [M:1]]")
+    assert sorted(cycle.resources for cycle in order.doubtful) == [("A", "M"), ("M",)]
+
+
 def test_a_search_that_is_cut_short_clears_nothing(monkeypatch):
     assert codes(order_of(BY_PRIORITIES, budget=Budget(0))) == ["possible-deadlock"]
     monkeypatch.setattr(hangs, "MAX_JOB_STATES", 6)

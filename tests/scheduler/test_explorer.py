@@ -171,7 +171,9 @@ class EveryMove(Mover):
         for j, job in enumerate(state[0]):
             self.load(state)
             here = self.at(j)
-            is_free = here.scope.section is None and not (job.phase is ACTIVE and here.scope.limits_time)
+            is_free = here.scope.section is None and not (
+                job.is_retrying or (job.phase is ACTIVE and here.scope.limits_time)
+            )
             if job.phase is IDLE:
                 self.release(j)
                 yield Move(j, Action.RELEASE), self.save()
@@ -218,6 +220,11 @@ def test_a_job_that_runs_by_an_inversion_may_work_before_it_blocks():
 
 def test_a_job_released_level_with_a_stale_boost_may_wait_without_having_run():
     assert on_kernel("J1 [B:3 [C:1]]\nJ2 [A:31 [C:11] [B:1]]\nJ3 [B:14]", "freertos") == [45]
+
+
+def test_retrying_a_lock_is_not_running_outside_sections():
+    text = "J1 [A:46 [C:18] [B:13]]\nJ2 [C:15]\nJ3 [B:33 [C:14]]\nJ4 [C:5]"
+    assert on_kernel(text, "freertos") == [5 + 15 + 33]
 
 
 def random_witness(model, rules, random):
