@@ -11,7 +11,7 @@ from analyzer.paper.sets import Scope, scopes, usage
 from analyzer.results.blocking import Blocking, Link, Status
 
 
-def assignment_results(system: System) -> list[Blocking]:
+def assignment_bounds(system: System) -> list[Blocking]:
     usages = [usage(task, system) for task in system.tasks]
     restricted_to = lru_cache(maxsize=1)(BlockingMatrix.of(system, usages).restricted_to)
     users: dict[str, list[Task]] = {}

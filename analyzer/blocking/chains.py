@@ -147,7 +147,9 @@ class ChainSearch:
         if stretch.site is None or actor.task.priority is None or actor.shield > layout.bottom or actor.hides_locks:
             return 0
         first = stretch.site.outermost
-        processor = _PROCESSOR if stretch.request is None and first is stretch.site else 0
+        processor = (
+            _PROCESSOR if stretch.request is None and first is stretch.site and first.shield >= self._reach.level else 0
+        )
         if self._reach.rules.hands_over and first.may_queue:
             others = (site.actor for site in layout.users[first.name] if site.actor is not actor)
             if first.name in self._queue or not all(self._is_above(other, actor) for other in others):

@@ -117,7 +117,7 @@ def leak(site: Site, status: Status = Status.UNBOUNDED) -> Doubt:
 def unmodelled(actor: Actor, step: Unmodelled) -> Doubt:
     locks = "any lock" if step.resources is None else listed(sorted(step.resources) or ["nothing"])
     message = f"{actor.name} runs code that could not be followed and may take {locks} ({step.reason})"
-    remedy = "give the sources of that code, or say with an annotation what it calls or locks"
+    remedy = "give the sources of that code, or say what it calls or locks (in C: `@pip calls=...`, `@pip mutex=...`)"
     return Doubt(Status.UNKNOWN, step, Diagnostic(codes.UNMODELLED_BLOCKING, message, step.span, remedy))
 
 

@@ -66,7 +66,13 @@ class GeneralAnalysis:
                 return bound
             else:
                 found += bound
-        return found or self._from_engine(actor, bounds) or self._narrowed(actor, bounds)
+        if found:
+            return found
+        by_engine = self._from_engine(actor, bounds)
+        if by_engine and by_engine.status is Status.EXACT:
+            return by_engine
+        narrowed = self._narrowed(actor, bounds)
+        return min(narrowed, by_engine or narrowed, key=lambda result: (result.value, -(result.at_least or 0)))
 
     def _narrowed(self, actor: Actor, bounds: dict[Variant, Bound]) -> Blocking:
         """Raise the best schedule and lower the bounds, until they meet or nothing cheap is left to try."""

@@ -49,6 +49,12 @@ def exact_results(system: System, budget: Budget) -> list[Blocking]:
     ]
 
 
+def assignment_results(system: System) -> list[Blocking]:
+    from analyzer.blocking.assignment import assignment_bounds
+
+    return assignment_bounds(system)
+
+
 def rests_on_approximation(system: System, witness: Witness) -> bool:
     """The code may be unable to follow this schedule."""
     return any(system.task_named[stimulus.task].approximate for stimulus in witness)

@@ -76,6 +76,9 @@ class Reach:
         self.stretches: list[Stretch] = []
         self._lent: dict[Site, Stretch] = {}
         self._pending = [Request(site, None) for actor in self.upper for site in actor.sites if site.may_queue]
+        self.borrowed = self._borrowing_cooperation()
+        """The stretches that are not preempted because they inherit from a cooperative task below the level."""
+        self.stretches += self.borrowed
         self._add_self_raised()
         for request in self._pending:
             self._add_request(request)
@@ -89,6 +92,15 @@ class Reach:
     def lent_at(self, call: Site) -> Stretch | None:
         """A stretch through which the job can be lent the priority while it waits in this call."""
         return next((self._lent[held] for held in call.around if held in self._lent), None)
+
+    def _borrowing_cooperation(self) -> list[Stretch]:
+        lenders = [actor for actor in self.lower if actor.task.cooperative and actor.shield >= self._floor]
+        if not (self.rules.lends_cooperation and lenders):
+            return []
+        least = min(actor.priority.least for actor in lenders)
+        rules = self.rules._replace(lends_cooperation=False)
+        lent = (stretch for stretch in Reach(self.layout, rules, self.level, least).stretches if stretch.request)
+        return [stretch._replace(request=None, scope=None) for stretch in lent if not stretch.actor.task.cooperative]
 
     def _add_self_raised(self) -> None:
         self.stretches += [

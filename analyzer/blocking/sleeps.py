@@ -205,7 +205,7 @@ def _sleep_alone(step: Section | Wait) -> _Cost:
     if isinstance(step, Section):
         return _along(step.body, _sleep_alone)
     if step.duration is None:
-        raise _NoBound("a sleep has no known length", "give its length (in C: `// @pip wait=...`)", step.span, step)
+        raise _NoBound("a sleep has no known length", "give its length (in C: `// @pip sleep=...`)", step.span, step)
     return _Cost(step.duration, 1)
 
 

@@ -1,7 +1,7 @@
 """The entry point: plain systems go straight to the exact engine, and all others through the general analysis."""
 
 from analyzer.blocking.codes import KERNEL_ASSUMED
-from analyzer.blocking.plain import exact_results, unusual_tasks
+from analyzer.blocking.plain import assignment_results, exact_results, unusual_tasks
 from analyzer.locks.hazards import spans_cores
 from analyzer.model.budget import Budget
 from analyzer.model.diagnostics import Diagnostic
@@ -12,6 +12,8 @@ from analyzer.results.locks import LockOrder
 
 MAX_STATES = 20_000
 """About a second of exploration."""
+_FEW_TASKS = 8
+"""Up to here, the explorer may settle what the engine leaves open."""
 
 
 def blocking_times(
@@ -27,14 +29,14 @@ def blocking_times(
     if kernel.note:
         notes = [Diagnostic(KERNEL_ASSUMED, f"not known of {kernel.title}, and so taken at its worse: {kernel.note}")]
 
-    if unusual := unusual_tasks(system, kernel, lock_order):
-        from analyzer.blocking.general import GeneralAnalysis
+    unusual = unusual_tasks(system, kernel, lock_order)
+    if not unusual:
+        results = exact_results(system, budget) if search else assignment_results(system)
+        is_settled = not search or all(result.status is Status.EXACT for result in results)
+        if is_settled or len(results) > _FEW_TASKS or budget.expired():
+            return results, notes
 
-        results, findings = GeneralAnalysis(system, kernel, lock_order, budget, search, max_states, unusual).run()
-        return results, notes + findings
-    if search:
-        return exact_results(system, budget), notes
+    from analyzer.blocking.general import GeneralAnalysis
 
-    from analyzer.blocking.assignment import assignment_results
-
-    return assignment_results(system), notes
+    results, findings = GeneralAnalysis(system, kernel, lock_order, budget, search, max_states, unusual).run()
+    return results, notes + findings

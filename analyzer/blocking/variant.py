@@ -94,8 +94,8 @@ class Variant:
         if case is None or case.value is None:
             return None
         trace = simulate(self._layout.system, self._rules, case.witness)
-        is_all = self._explored.is_complete and not any(site.resource.merged for site in self._layout.sites)
-        is_all = is_all and not any(actor.hides_locks for actor in self._layout.actors)
+        is_faithful = not any(site.resource.merged for site in self._layout.sites) and not reach.borrowed
+        is_all = self._explored.is_complete and is_faithful and not any(a.hides_locks for a in self._layout.actors)
         return measure(self._layout.system, victim.task, case.witness, trace, self._index), is_all
 
     def _staged(self, victim: Actor, reach: Reach, chain: Chain) -> Reached:

@@ -48,6 +48,8 @@ class Rules(NamedTuple):
     """The most owners that a transitive boost passes through."""
     fifo: bool = False
     """The top waiter is the one that came first, whatever its priority."""
+    lends_cooperation: bool = False
+    """A holder that inherits from a cooperative task is not preempted either. Bounds allow for it; schedules do not."""
 
 
 class Kernel(NamedTuple):
@@ -67,8 +69,8 @@ _FREERTOS = Rules(
 )
 _THREADX = _ONE_OWNER._replace(restore=Restore.CACHED, after_timeout=AfterTimeout.KEPT)
 _SAVED = _ONE_OWNER._replace(restore=Restore.SAVED, after_timeout=AfterTimeout.FROM_OWNER)
-_ZEPHYR_OLD = (_SAVED, _SAVED._replace(resorts_waiters=False))
-_ZEPHYR_NEW = (_HAND_OVER._replace(max_chain=16, after_timeout=AfterTimeout.FROM_OWNER),)
+_ZEPHYR_OLD = tuple(_SAVED._replace(resorts_waiters=resorts, lends_cooperation=True) for resorts in (True, False))
+_ZEPHYR_NEW = (_HAND_OVER._replace(max_chain=16, after_timeout=AfterTimeout.FROM_OWNER, lends_cooperation=True),)
 _RT_THREAD_OLD = tuple(_SAVED._replace(after_timeout=AfterTimeout.KEPT, fifo=fifo) for fifo in (False, True))
 _NUTTX = (_ONE_OWNER, _ONE_OWNER._replace(after_timeout=AfterTimeout.ALL_LOST))
 _VXWORKS = tuple(

@@ -145,6 +145,12 @@ def test_a_first_come_queue_can_hand_over_to_a_job_without_the_boost():
     assert summary("J1 [A:1]; J2 (); J3 [A:5]; J4 [A:6]", "rt-thread-old") == "unbounded 11 6 0"
 
 
+def test_on_zephyr_a_holder_that_inherits_from_a_cooperative_thread_is_not_preempted():
+    text = "J1 cooperative=yes wcet=1; J2 cooperative=yes wcet=2 [A:1]; J3 [A:9]"
+    assert summary(text, "rtems") == "2 9 0"
+    assert summary(text, "zephyr") == "<=9 9 0"
+
+
 def test_outside_code_blocks_but_is_no_fault():
     text = "J1 priority=1 [A:1]; Lib priority=? kind=outside [A:5]"
     assert summary(text) == "<=5 unknown"
