@@ -65,7 +65,7 @@ class Router:
     def _descend(self, body: Body, ways: list[Way], around: list[Route], found: list[Route]) -> None:
         for step in body:
             if isinstance(step, Section):
-                self.is_optimistic |= step.acquire is not Acquire.WAIT
+                self.is_optimistic |= step.acquire is not Acquire.WAIT and bool(step.body)
                 routes = self._capped([_extended(route, way, step) for route in around for way in ways])
                 found.extend(routes)
                 self._descend(step.body, [_EMPTY], routes, found)
@@ -101,7 +101,6 @@ class Router:
             return self._fewest(
                 [*([] if step.at_least_once else [Way(path=(0,))]), *_prefixed(1, self._across(step.body))]
             )
-        self.is_optimistic |= isinstance(step, Wait)
         return [Way(waits=int(isinstance(step, Wait)))]
 
     def body_requests(self, body: Body) -> list[Way]:

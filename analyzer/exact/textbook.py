@@ -18,6 +18,9 @@ from analyzer.model.time import Time
 from analyzer.results.blocking import Argument, Blocking, Cause, Link, Status
 from analyzer.results.classic import ClassicBounds
 
+_SHORT_WITNESS = 10
+"""Up to this many stimuli are replayed even after the time limit."""
+
 _CHAINS = "one section per less urgent job, no resource held twice, no job passing a less urgent job's outermost one"
 _NOTHING = Argument("no-blocker", "No less urgent job can hold a resource that a job at or above this priority needs.")
 _SWEEP = Argument("sweep", f"A sweep over all sets of resources found no longer chain ({_CHAINS}).")
@@ -33,8 +36,8 @@ def exact_blocking(system: System, budget: Budget) -> list[Blocking]:
     if not system.tasks:
         return []
     jobs = Jobs(system)
-    findings = find_chains(jobs, budget)
-    evidence = _Evidence(jobs)
+    findings = find_chains(jobs, budget.share(0.5) if jobs.is_optimistic else budget)
+    evidence = _Evidence(jobs, budget)
     return [
         evidence.blocking(job, level, findings[level])
         for level in jobs.levels
@@ -51,8 +54,9 @@ class _Schedule(NamedTuple):
 
 
 class _Evidence:
-    def __init__(self, jobs: Jobs) -> None:
+    def __init__(self, jobs: Jobs, budget: Budget) -> None:
         self._jobs = jobs
+        self._budget = budget
         self._writer = WitnessWriter(jobs)
 
     def blocking(self, job: int, level: Level, finding: Finding) -> Blocking:
@@ -84,21 +88,25 @@ class _Evidence:
             roots |= candidate.resource
         requests, asked_by = self._writer.requests(job, roots & level.roots)
         witness = (*self._writer.set_up(chain, moves), *requests)
-        reached = self._replayed(job, witness) if self._jobs.is_optimistic else self._jobs.time(weight_of(chain))
-        if reached is not None:
+        reached = self._jobs.time(weight_of(chain))
+        if not (chain and self._jobs.is_optimistic) or self._replays(job, witness, reached):
             return _Schedule(chain, witness, asked_by, reached)
-        shortest = min(chain, key=lambda candidate: candidate.weight)
-        rest = unobstructed(tuple(candidate for candidate in chain if candidate is not shortest), level.roots)
+        longest = sorted(chain, key=lambda candidate: -candidate.weight)[: len(chain) * 2 // 3]
+        rest = unobstructed(tuple(sorted(longest, key=lambda candidate: candidate.job)), level.roots)
         return self._schedule(job, level, rest, None)
 
-    def _replayed(self, job: int, witness: Witness) -> Time | None:
+    def _replays(self, job: int, witness: Witness, promised: Time) -> bool:
         from analyzer.scheduler.simulator import InvalidWitness, simulate, worst_interval
 
+        if len(witness) > _SHORT_WITNESS and self._budget.expired():
+            return False
         system = self._jobs.system
         try:
-            return worst_interval(system, simulate(system, TEXTBOOK, witness), system.tasks[job].name).blocking
+            return (
+                worst_interval(system, simulate(system, TEXTBOOK, witness), system.tasks[job].name).blocking >= promised
+            )
         except InvalidWitness:
-            return None
+            return False
 
     def _link(self, job: int, candidate: Candidate, chain: Chain, asked_by: dict[int, int]) -> Link:
         tasks, section = self._jobs.tasks, candidate.route.sections[-1]

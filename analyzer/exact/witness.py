@@ -6,7 +6,7 @@ from itertools import groupby
 from analyzer.exact.jobs import Candidate, Chain, Jobs, bits, union
 from analyzer.exact.routes import Path, Route, Way
 from analyzer.exact.stances import Move, Stances
-from analyzer.model.ir import Acquire, Body, Choice, Repeat, Section, Task, Wait
+from analyzer.model.ir import Acquire, Body, Choice, Repeat, Section, Task, Wait, walk
 from analyzer.model.schedule import Action, EventKind, Milestone, Stimulus
 
 
@@ -14,7 +14,7 @@ class WitnessWriter:
     def __init__(self, jobs: Jobs) -> None:
         self._jobs = jobs
         self._stances = Stances(jobs)
-        self._is_plain = not jobs.is_optimistic and len(jobs.levels) == len(jobs.tasks)
+        self._is_plain = len(jobs.levels) == len(jobs.tasks) and all(map(_only_locks, jobs.tasks))
         self._entries: dict[int, Stimulus] = {}
         self._runs: dict[int, list[tuple[int, list[Stimulus]]]] = {}
 
@@ -81,6 +81,14 @@ class WitnessWriter:
         covered, release = max(runs, key=lambda run: (run[0] & resources).bit_count())
         rest = resources & ~covered
         return [release, *(self._releases(job, rest) if rest else ())]
+
+
+def _only_locks(task: Task) -> bool:
+    """Once released, it needs nothing from the environment."""
+    return task.is_flat or not any(
+        isinstance(step, Wait) or (isinstance(step, Section) and step.acquire is not Acquire.WAIT)
+        for step in walk(task.body)
+    )
 
 
 def _whole_job(task: Task, path: Path) -> list[Stimulus]:
