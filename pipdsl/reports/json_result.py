@@ -40,7 +40,7 @@ def to_dict(analysis: Analysis) -> Json:
 
 def _kernel(kernel: Kernel) -> Json:
     variants = [
-        rules._asdict() | {"restore": str(rules.restore), "after_timeout": str(rules.after_timeout)}
+        {name: str(rule) if isinstance(rule, str) else rule for name, rule in rules._asdict().items()}
         for rules in kernel.variants
     ]
     return {"title": kernel.title, "note": kernel.note, "variants": variants}

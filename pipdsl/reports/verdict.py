@@ -1,6 +1,7 @@
 """The verdict of a run in one line."""
 
 from analyzer.model.diagnostics import Severity
+from analyzer.model.ir import Unmodelled, walk
 from analyzer.results.analysis import Analysis, Method
 from analyzer.results.blocking import Status
 from pipdsl.reports.wording import counted, listed
@@ -14,16 +15,25 @@ def verdict(analysis: Analysis) -> str:
 
 
 def _assurances(analysis: Analysis) -> list[str]:
-    order = analysis.lock_order
-    claims = ["no fault but the silenced ones" if order.deadlocks or order.undecided else "no deadlock"]
-    if analysis.method is None:
-        return claims
-    with_deadline = sum(result.response is not None for result in analysis.tasks)
-    claims.append("blocking is bounded")
-    claims.append("every deadline holds" if with_deadline else "no deadlines given")
-    if analysis.method is Method.PAPER:
-        claims[-1] += " (by the paper's method)"
+    claims = [_deadlock_claim(analysis)]
+    if analysis.method is not None:
+        by_paper = " (by the paper's method)" if analysis.method is Method.PAPER else ""
+        claims += ["blocking is bounded", _deadline_claim(analysis) + by_paper]
     return claims
+
+
+def _deadlock_claim(analysis: Analysis) -> str:
+    if analysis.lock_order.deadlocks or analysis.lock_order.undecided:
+        return "no fault but the silenced ones"
+    if any(isinstance(step, Unmodelled) for task in analysis.system.tasks for step in walk(task.body)):
+        return "no deadlock in the code that could be followed"
+    return "no deadlock"
+
+
+def _deadline_claim(analysis: Analysis) -> str:
+    if any(result.response for result in analysis.tasks):
+        return "every deadline holds"
+    return "no deadline checked" if any(result.task.period for result in analysis.tasks) else "no deadlines given"
 
 
 def _faults(analysis: Analysis) -> list[str]:

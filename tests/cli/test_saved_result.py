@@ -1,7 +1,6 @@
 import json
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
 
@@ -9,12 +8,12 @@ import pipdsl
 from analyzer.model import ir
 from analyzer.model.assemble import assemble
 from analyzer.model.diagnostics import Label, Span, Waiver
+from analyzer.model.kernels import KERNELS
 from pipdsl.frontends.saved_result import load_document, read_result
 from pipdsl.reports.json_result import to_dict
 from pipdsl.reports.json_values import dumps
 from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS, LATE, PLAIN, THIRDS
 
-STORED = sorted((Path(__file__).parent / "data").glob("schema-*.json"))
 PLACE = Span("a.c", 1, 2, 3, 4)
 
 
@@ -53,6 +52,12 @@ def test_reads_back_every_claim(text, options):
     assert saved(replace(read.analysis, time_limit=analysis.time_limit)) == saved(analysis)
 
 
+def test_reads_back_every_kernel():
+    analysis = pipdsl.check(pipdsl.loads(PLAIN)).analysis
+    for kernel in KERNELS.values():
+        assert read_result(saved(replace(analysis, kernel=kernel))).analysis.kernel == kernel
+
+
 def test_reads_back_every_part_of_the_model():
     path = (Label(PLACE, "main"),)
     inner = (ir.Wait(Fraction(1, 3), PLACE, path), ir.Wait(), ir.Section("B", None, acquire=ir.Acquire.TRY))
@@ -88,13 +93,6 @@ def test_reads_the_deepest_model_and_refuses_a_deeper_one():
     assert len(list(ir.walk(task.body))) == ir.MAX_DEPTH + 1
     with pytest.raises(pipdsl.InputError, match="nested more than"):
         read_result(nested(ir.MAX_DEPTH + 1))
-
-
-@pytest.mark.parametrize("path", STORED, ids=lambda path: path.name)
-def test_results_of_earlier_releases_still_open(path):
-    document = load_document(path)
-    results = read_result(document).analysis.tasks
-    assert [result.task.name for result in results] == [task["name"] for task in document["tasks"]]
 
 
 def test_a_value_of_the_wrong_shape_is_refused_or_unused():

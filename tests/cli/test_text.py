@@ -102,6 +102,18 @@ def test_an_unbounded_inversion_shows_its_schedule(write):
     assert "FAILED: unbounded blocking (J1" in out
 
 
+@pytest.mark.parametrize(
+    ("command", "text", "verdict"),
+    [
+        ("check", 'J1 [A:1] unmodelled:"a pointer"', "OK: no deadlock in the code that could be followed"),
+        ("check", DEADLOCK.replace("\n", ' silence deadlock "never both"\n', 1), "OK: no fault but the silenced ones"),
+        ("analyze", "J1 period=5 [A:1]", "OK: no deadlock, blocking is bounded, no deadline checked"),
+    ],
+)
+def test_the_verdict_claims_only_what_was_shown(write, command, text, verdict):
+    assert pipc(command, write("a.pip", text)).out.splitlines()[-1].partition(";")[0] == verdict
+
+
 def test_a_hundred_tasks_fit_the_page(write):
     text = "".join(f"sensor_{n} period={n + 1}s wcet=2ms [bus_{n % 9}:{n + 1}us]\n" for n in range(100))
     for command in ("check", "analyze"):

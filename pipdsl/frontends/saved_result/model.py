@@ -1,7 +1,9 @@
 """The system and the kernel of a saved result. Their form is checked here; their meaning is the verifier's matter."""
 
 from collections.abc import Container
+from enum import StrEnum
 from itertools import count
+from typing import Any
 
 from analyzer.model.diagnostics import Source, Waiver
 from analyzer.model.ir import (
@@ -20,7 +22,7 @@ from analyzer.model.ir import (
     Unmodelled,
     Wait,
 )
-from analyzer.model.kernels import AfterTimeout, Kernel, Restore, Rules
+from analyzer.model.kernels import Kernel, Rules
 from analyzer.model.time import NANOSECONDS_PER_UNIT
 from pipdsl.frontends.saved_result.fields import Field
 
@@ -52,15 +54,15 @@ def read_kernel(result: Field) -> Kernel:
 
 
 def _rules(rules: Field) -> Rules:
-    return Rules(
-        transitive=rules["transitive"].flag(),
-        restore=rules["restore"].member(Restore),
-        hands_over=rules["hands_over"].flag(),
-        resorts_waiters=rules["resorts_waiters"].flag(),
-        after_timeout=rules["after_timeout"].member(AfterTimeout),
-        max_chain=rules["max_chain"].or_null(Field.count),
-        fifo=rules["fifo"].flag(),
-    )
+    """A rule that is newer than the result has its default."""
+    defaults = Rules._field_defaults
+    return Rules(**{name: _rule(rules[name], default) for name, default in defaults.items() if name in rules})
+
+
+def _rule(rule: Field, default: object) -> Any:
+    if isinstance(default, StrEnum):
+        return rule.member(type(default))
+    return rule.flag() if isinstance(default, bool) else rule.or_null(Field.count)
 
 
 def _unit(unit: Field) -> str:

@@ -1,41 +1,39 @@
 """What a check shows: the tasks, the mutexes and the lock order. Also the list of kernels."""
 
 from collections.abc import Iterable
+from pathlib import PurePath
 
-from analyzer.model.ir import Resource, Task, TaskKind
+from analyzer.model.ir import Resource, System, Task, TaskKind
 from analyzer.model.kernels import Kernel
 from analyzer.results.analysis import Analysis
 from analyzer.results.locks import Edge
-from pipdsl.reports.text.lines import Line
+from pipdsl.reports.text.lines import Line, paragraph
 from pipdsl.reports.text.table import table
 from pipdsl.reports.wording import listed
 
 _USERS_SHOWN = 8
+_TAKERS_SHOWN = 4
 
 
 def task_table(analysis: Analysis) -> list[Line]:
     system = analysis.system
-    rows = [
-        (
-            task.name,
-            priority_cell(task),
-            task.entry or "",
-            _traits(task),
-            ", ".join(name for name in task.resources if system.resources[name].is_mutex),
-        )
-        for task in system.tasks
-    ]
-    return table(("task", "priority", "entry", "kind", "mutexes"), rows, numeric=("priority",))
+    rows = [_task_row(result.task, system) for result in analysis.tasks]
+    lines = table(("task", "priority", "entry", "kind", "mutexes"), rows, numeric=("priority",))
+    outside = [task.name for task in system.tasks if task.kind is TaskKind.OUTSIDE]
+    if outside:
+        lines += paragraph(f"Locking on threads that the sources do not create: {listed(outside)}.")
+    return lines
+
+
+def _task_row(task: Task, system: System) -> Line:
+    entry = "" if task.entry in (None, task.name) else f"{task.entry}()"
+    kind = "interrupt" if task.kind is TaskKind.INTERRUPT else "cooperative" if task.cooperative else ""
+    mutexes = ", ".join(name for name in task.resources if system.resources[name].is_mutex)
+    return (task.name, priority_cell(task), entry, kind, mutexes)
 
 
 def priority_cell(task: Task) -> str:
     return "?" if task.shown_priority is None else str(task.shown_priority)
-
-
-def _traits(task: Task) -> str:
-    if task.kind is not TaskKind.THREAD:
-        return str(task.kind)
-    return "cooperative" if task.cooperative else ""
 
 
 def mutex_table(analysis: Analysis) -> list[Line]:
@@ -57,11 +55,12 @@ def _protocol(resource: Resource) -> str:
 
 def order_table(analysis: Analysis) -> list[Line]:
     rows = [(f"{edge.outer} -> {edge.inner}", _takers(edge)) for edge in analysis.lock_order.edges]
-    return table(("lock order", "taken so by"), rows) or [("No lock is taken while another is held.",)]
+    return table(("lock order", "taken in this order by"), rows) or [("No lock is taken while another is held.",)]
 
 
 def _takers(edge: Edge) -> str:
-    return listed(dict.fromkeys(f"{each.task} ({each.inner.span})" for each in edge.acquisitions), _USERS_SHOWN // 2)
+    places = ((each.task, PurePath(each.inner.span.file).name, each.inner.span.line) for each in edge.acquisitions)
+    return listed((f"{task} ({file}:{line})" for task, file, line in dict.fromkeys(places)), _TAKERS_SHOWN)
 
 
 def kernel_table(kernels: Iterable[Kernel]) -> list[Line]:
