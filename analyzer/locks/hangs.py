@@ -45,8 +45,10 @@ class HangFinder:
         """None if no schedule hangs on this cycle, whose rings are given."""
         involved = self._tasks_around(cycle)
         for variant, rules, witness in self._attempts(cycle, rings, involved):
-            if stuck := simulate(self._system, rules, witness).stuck:
-                return Hangs(witness, variant, tuple(task.name for task in involved if task.name in stuck))
+            stuck = set(simulate(self._system, rules, witness).stuck)
+            if not stuck:
+                return Doubt("the explorer and the simulator disagree, which is a fault in pipc")
+            return Hangs(witness, variant, tuple(task.name for task in involved if task.name in stuck))
         if reason := _why_priorities_prove_nothing(self._system, involved):
             return Doubt(reason)
         if all(self._exploration(involved, rules).graph.is_complete for rules in self._variants):

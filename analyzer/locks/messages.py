@@ -73,6 +73,8 @@ def _one_order(cycle: Cycle) -> str:
 def _finding(code: Code, cycle: Cycle, message: str, remedy: str) -> Diagnostic:
     places: list[Label] = []
     for task, outer, inner in cycle.acquisitions:
+        calls = (*outer.call_path[1:], *inner.call_path[1:])
+        places += [Label(call.span, f"{task} calls {call.text}") for call in calls]
         places.append(Label(outer.span, f"{task} takes {outer.resource}"))
         places.append(Label(inner.span, f"{task} {_ASKS[inner.acquire]} {inner.resource}, holding {outer.resource}"))
     first = cycle.acquisitions[0].inner

@@ -1,10 +1,13 @@
 """The lock order and its cycles, by example and against the explorer."""
 
+from dataclasses import replace
+
 import pytest
 
 from analyzer.locks import cycles, hangs, rings
 from analyzer.locks.order import lock_order
 from analyzer.model.budget import Budget
+from analyzer.model.diagnostics import Label, Span
 from analyzer.model.kernels import KERNELS
 from analyzer.scheduler.simulator import simulate
 from analyzer.scheduler.state_graph import StateGraph
@@ -52,6 +55,16 @@ def test_a_deadlock_shows_every_acquisition():
     assert [acquisition.task for acquisition in cycle.acquisitions] == ["a", "b", "c"]
     assert finding.is_fault and finding.message == "a and b can deadlock on A -> B -> A"
     assert [label.span.line for label in finding.related] == [1, 1, 2, 2, 3, 3]
+
+
+def test_a_deadlock_in_a_shared_function_shows_each_caller():
+    def calling_from(task, line):
+        path = (Label(Span("a.c", 1), task.name), Label(Span("a.c", line), "both"))
+        return replace(task, body=(replace(task.body[0], call_path=path),))
+
+    model = system("a [A:2 [B:1]]\nb [B:2 [A:1]]")
+    (finding,) = order_of(replace(model, tasks=tuple(map(calling_from, model.tasks, (10, 20))))).diagnostics
+    assert {Label(Span("a.c", 10), "a calls both"), Label(Span("a.c", 20), "b calls both")} <= set(finding.related)
 
 
 @pytest.mark.parametrize(
