@@ -48,7 +48,7 @@ class Attachments:
         }
 
     def add_annotation(self, annotation: Annotation) -> None:
-        kind, place = annotation.kind, annotation.comment.subject
+        kind, place = annotation.kind, self._place(annotation)
         if kind in ("mutex", "system"):
             self._set(Subject(kind, annotation.name or None), annotation.settings)
         elif place is None:
@@ -64,6 +64,17 @@ class Attachments:
             self._add_task(annotation, place)
         else:
             self._add_call(annotation, place)
+
+    def _place(self, annotation: Annotation) -> Span | None:
+        """Amid a line, an annotation is about the statement before it, unless only the one after it fits."""
+
+        def fitness(place: Span) -> tuple[bool, bool]:
+            calls = self.sites.calls_in(place)
+            if annotation.kind == "task":
+                return bool(self.sites.functions_headed_in(place) or any(map(self._may_create, calls))), False
+            return "wcet" in annotation.settings and any(span_of(call) in self._watched for call in calls), bool(calls)
+
+        return max(annotation.comment.subjects, key=fitness, default=None)
 
     def _add_task(self, annotation: Annotation, place: Span) -> None:
         if functions := self.sites.functions_headed_in(place):

@@ -6,7 +6,7 @@ fingerprint tells apart the sections of one function on one mutex, and shows whe
 
 import os
 import re
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cached_property
@@ -99,13 +99,14 @@ class FunctionCalls:
     def __init__(self, function: Function) -> None:
         self._nodes = list(_preorder(function.node.body))
         self._by_call: dict[str, list[int]] = defaultdict(list)
-        self._by_argument: dict[str, list[int]] = defaultdict(list)
+        self._releases: dict[str, list[int]] = defaultdict(list)
         self._sites: dict[str, dict[str, Site]] = {}
         self._by_node: dict[c_ast.FuncCall, Site] = {}
         for index, node in enumerate(self._nodes):
             if isinstance(node, c_ast.FuncCall):
                 self._by_call[_squeezed(call_text(node))].append(index)
-                self._by_argument[_first_argument(node)].append(index)
+                if _RELEASE.search(_spelled(node.name)):
+                    self._releases[_first_argument(node)].append(index)
 
     @cached_property
     def texts(self) -> list[str]:
@@ -140,11 +141,10 @@ class FunctionCalls:
     def _release(self, start: int, limit: int) -> int | None:
         """The last call before `limit` that looks like the unlock that goes with the call at `start`."""
         for argument in (_first_argument(self._nodes[start]), ""):
-            indexes = self._by_argument.get(argument, [])
-            later = indexes[bisect_right(indexes, start) : bisect_left(indexes, limit)]
-            for index in reversed(later):
-                if _RELEASE.search(_spelled(self._nodes[index].name)):
-                    return index
+            indexes = self._releases.get(argument, [])
+            before = bisect_left(indexes, limit)
+            if before and indexes[before - 1] > start:
+                return indexes[before - 1]
         return None
 
 

@@ -2,7 +2,8 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
+from functools import cache
 from itertools import groupby
 
 from analyzer.model.diagnostics import Span
@@ -34,6 +35,7 @@ class Accountant:
             for part in file.parts:
                 if _is_definition(part) and part.tokens[0].text not in watched:
                     self._bodies[part.tokens[0].text].update(token.text for token in _code(part) if token.is_word)
+        self._words_behind = cache(lambda macro: _closure(macro, self._bodies))
         self._hidden = self._watched_behind_macros()
         for file in files:
             self._audit(file)
@@ -46,7 +48,7 @@ class Accountant:
                 users[word].append(macro)
         hidden = defaultdict(list)
         for name in sorted(self._watched):
-            for macro in _closure([name], users):
+            for macro in _closure(name, users):
                 hidden[macro].append(name)
         return dict(hidden)
 
@@ -68,8 +70,9 @@ class Accountant:
                 self.occurrences.append(Occurrence(token.text, token.span, fate, self._function_at(token.span)))
 
     def _audit_skipped(self, tokens: list[Token], requirement: Requirement) -> None:
-        mentions = _closure([token.text for token in tokens if token.is_word], self._bodies)
-        region = Skipped(str(requirement.directive), frozenset(mentions), extent(tokens[0], tokens[-1]), requirement)
+        words = frozenset(token.text for token in tokens if token.is_word)
+        mentions = words.union(*[self._words_behind(word) for word in words if word in self._bodies])
+        region = Skipped(str(requirement.directive), mentions, extent(tokens[0], tokens[-1]), requirement)
         self.skipped.append(region)
         for index, token in enumerate(tokens):
             if token.text in self._hidden and not (index and tokens[index - 1].text in BASIC_TYPES | {".", "->"}):
@@ -94,10 +97,10 @@ def _code(part: Part) -> list[Token]:
     return part.tokens[1:] if _is_definition(part) else []
 
 
-def _closure(start: list[str], successors: dict[str, set[str]] | dict[str, list[str]]) -> Iterator[str]:
-    seen, pending = set(start), list(dict.fromkeys(start))
+def _closure(start: str, successors: Mapping[str, Iterable[str]]) -> set[str]:
+    seen, pending = {start}, [start]
     while pending:
-        yield (name := pending.pop())
-        fresh = [successor for successor in successors.get(name, ()) if successor not in seen]
-        seen.update(fresh)
+        fresh = set(successors.get(pending.pop(), ())) - seen
+        seen |= fresh
         pending += fresh
+    return seen

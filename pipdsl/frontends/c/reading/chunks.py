@@ -55,16 +55,18 @@ def _split_damaged(tokens: list[Token], api: frozenset[str]) -> list[Chunk]:
 
 def _split(items: list[Item], api: frozenset[str]) -> list[Chunk]:
     chunks: list[Chunk] = []
-    start, is_initialized = 0, False
+    start, after_braces, is_initialized = 0, 0, False
     for index, item in enumerate(items):
         if item.text == "=":
             is_initialized = True
         elif item.text == ";" or (item.text == "()" and _ends_macro_use(items, start, index, api)):
             chunks += [Chunk(head)] if (head := items[start : index + (item.text != ";")]) else []
             start, is_initialized = index + 1, False
-        elif item.text == "{}" and not is_initialized and not _is_tagged_type(standardize(items[start:index])):
-            chunks.append(Chunk(items[start:index] or _old_style_head(chunks), item))
-            start = index + 1
+        elif item.text == "{}" and not is_initialized:
+            if not _is_tagged_type(standardize(items[max(start, after_braces) : index])):
+                chunks.append(Chunk(items[start:index] or _old_style_head(chunks), item))
+                start = index + 1
+            after_braces = index + 1
     return chunks + [Chunk(items[start:])] * (start < len(items))
 
 

@@ -14,15 +14,13 @@ _MAX_STATEMENT = 2_000
 
 
 def find_comments(file: LexedFile, compiled: Container[Part]) -> Iterator[Comment]:
-    previous: Remark | None = None
     for remark in _joined(file):
         if _SIGN.search(remark.text):
             own = file.parts[remark.part] if remark.part < len(file.parts) else None
-            subject, in_use = _trailed(remark, own, previous), own is None or own in compiled
-            if subject is None and in_use and not _is_on_directive(remark, own):
-                subject, in_use = _headed(remark, file, compiled)
-            yield Comment(remark.text, remark.span, subject, in_use)
-            previous = remark
+            subjects, in_use = _beside(remark, own), own is None or own in compiled
+            if not subjects and in_use and not _is_on_directive(remark, own):
+                subjects, in_use = _below(remark, file, compiled)
+            yield Comment(remark.text, remark.span, subjects, in_use)
 
 
 def _joined(file: LexedFile) -> list[Remark]:
@@ -48,21 +46,22 @@ def _is_on_directive(remark: Remark, own: Part | None) -> bool:
     return isinstance(own, Directive) and (own.span.line, own.span.column) < (remark.span.line, remark.span.column)
 
 
-def _trailed(remark: Remark, own: Part | None, previous: Remark | None) -> Span | None:
-    """The statements before the comment on its line, back to another annotation."""
+def _beside(remark: Remark, own: Part | None) -> tuple[Span, ...]:
+    """The statements of a comment that has code before it on its line."""
     if not isinstance(own, Run) or not remark.tokens_before:
-        return None
+        return ()
     tokens, last = own.tokens, remark.tokens_before - 1
     if tokens[last].line != remark.span.line:
-        return None
-    stop = previous.tokens_before if previous is not None and previous.part == remark.part else 0
+        return ()
+    if last + 1 < len(tokens) and tokens[last + 1].line == remark.span.end_line:
+        return _statements(tokens, last, last), _statements(tokens, last + 1, last + 1)
     first = last
-    while first > stop and tokens[first - 1].line == remark.span.line:
+    while first > 0 and tokens[first - 1].line == remark.span.line:
         first -= 1
-    return extent(tokens[_statement_start(tokens, first)], tokens[_statement_end(tokens, first, last)])
+    return (_statements(tokens, first, last),)
 
 
-def _headed(remark: Remark, file: LexedFile, compiled: Container[Part]) -> tuple[Span | None, bool]:
+def _below(remark: Remark, file: LexedFile, compiled: Container[Part]) -> tuple[tuple[Span, ...], bool]:
     """The statements on the next line of code, and whether any are compiled if an `#if` comes first."""
     first, depth = remark.tokens_before, 0
     for index in range(remark.part, len(file.parts)):
@@ -70,14 +69,22 @@ def _headed(remark: Remark, file: LexedFile, compiled: Container[Part]) -> tuple
         if isinstance(part, Directive):
             depth += part.name.startswith("if") - (part.name == "endif")
             if depth <= 0 and part.name != "pragma":
-                return None, depth < 0 or part.name != "endif"
+                return (), depth < 0 or part.name != "endif"
         elif first < len(part.tokens) and part in compiled:
             tokens, last = part.tokens, first
             while last + 1 < min(len(tokens), first + _MAX_STATEMENT) and tokens[last + 1].line == tokens[first].line:
                 last += 1
-            return extent(tokens[first], tokens[_statement_end(tokens, first, last)]), True
+            span = _statements(tokens, first, last)
+            return (span._replace(line=tokens[first].line, column=tokens[first].column),), True
         first = 0
-    return None, True
+    return (), True
+
+
+def _statements(tokens: list[Token], first: int, last: int) -> Span:
+    """The statements and control heads that these tokens belong to."""
+    start, limit = _statement_start(tokens, first), min(len(tokens), last + _MAX_STATEMENT)
+    end = next((end for end in _ends(tokens, start, limit) if end >= last), limit - 1)
+    return extent(tokens[start], tokens[end])
 
 
 def _statement_start(tokens: list[Token], index: int) -> int:
@@ -89,12 +96,6 @@ def _statement_start(tokens: list[Token], index: int) -> int:
         return start
     ends = (end + 1 for end in _ends(tokens, start, index))
     return max(ends, default=start)
-
-
-def _statement_end(tokens: list[Token], first: int, last: int) -> int:
-    """Where the statement or control head that holds the token `last` ends."""
-    limit = min(len(tokens), last + _MAX_STATEMENT)
-    return next((end for end in _ends(tokens, _statement_start(tokens, first), limit) if end >= last), limit - 1)
 
 
 def _ends(tokens: list[Token], start: int, stop: int) -> Iterator[int]:

@@ -141,8 +141,8 @@ class Comment(NamedTuple):
     text: str
     """With its delimiters. A run of `//` lines is one comment."""
     span: Span
-    subject: Span | None
-    """The code it stands on, or else just above: to the end of that statement, or to its opening brace."""
+    subjects: tuple[Span, ...]
+    """The statements on its line, or else on the next; amid a line, the one before it and the one after it."""
     compiled: bool
     """False under a false `#if`."""
 
