@@ -45,6 +45,9 @@ class Field:
     def __contains__(self, key: str) -> bool:
         return key in self._as(dict, "an object")
 
+    def names(self) -> list[str]:
+        return list(self._as(dict, "an object"))
+
     def __getitem__(self, key: str) -> "Field":
         if key not in self:
             self.refuse(f"has no '{key}'")

@@ -54,9 +54,12 @@ def read_kernel(result: Field) -> Kernel:
 
 
 def _rules(rules: Field) -> Rules:
-    """A rule that is newer than the result has its default."""
+    """A rule that is newer than the result has its default; one that is newer than this release cannot be followed."""
     defaults = Rules._field_defaults
-    return Rules(**{name: _rule(rules[name], default) for name, default in defaults.items() if name in rules})
+    for name in rules.names():
+        if name not in defaults:
+            rules[name].refuse("is not a rule that this release knows")
+    return Rules(**{name: _rule(rules[name], defaults[name]) for name in rules.names()})
 
 
 def _rule(rule: Field, default: object) -> Any:
