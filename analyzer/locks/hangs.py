@@ -9,7 +9,7 @@ from analyzer.locks.hazards import spans_cores
 from analyzer.locks.rings import canonical
 from analyzer.locks.staging import stage
 from analyzer.model.budget import Budget
-from analyzer.model.ir import Body, Choice, Repeat, Section, Step, System, Task, Unmodelled, walk
+from analyzer.model.ir import Body, Choice, Repeat, Section, Step, System, Task, TaskKind, Unmodelled, walk
 from analyzer.model.kernels import Kernel, Rules
 from analyzer.model.schedule import Action, Witness
 from analyzer.results.locks import Acquisition
@@ -44,16 +44,22 @@ class HangFinder:
     def decide(self, cycle: tuple[str, ...], rings: Sequence[Sequence[Acquisition]]) -> Hangs | Doubt | None:
         """None if no schedule hangs on this cycle, whose rings are given."""
         involved = self._tasks_around(cycle)
-        for variant, rules, witness in self._attempts(cycle, rings, involved):
+        unsure = {task.name for task in involved if task.kind is TaskKind.OUTSIDE and task.approximate}
+        sure_rings = [ring for ring in rings if unsure.isdisjoint(acquisition.task for acquisition in ring)]
+        if not sure_rings:
+            name = next(acquisition.task for acquisition in rings[0] if acquisition.task in unsure)
+            return Doubt(f"it is not known whether {name} runs at the same time as the others")
+        cast = [task for task in involved if task.name not in unsure]
+        for variant, rules, witness in self._attempts(cycle, sure_rings, cast):
             stuck = set(simulate(self._system, rules, witness).stuck)
             if not stuck:
                 return Doubt("the explorer and the simulator disagree, which is a fault in pipc")
             return Hangs(witness, variant, tuple(task.name for task in involved if task.name in stuck))
         if reason := _why_priorities_prove_nothing(self._system, involved):
-            return Doubt(reason)
+            return Doubt(f"no schedule that hangs was found, but {reason}")
         if all(self._exploration(involved, rules).graph.is_complete for rules in self._variants):
             return None
-        return Doubt("there are too many schedules to try them all")
+        return Doubt("no schedule that hangs was found, but there are too many to try them all")
 
     def _attempts(
         self, cycle: tuple[str, ...], rings: Sequence[Sequence[Acquisition]], involved: Sequence[Task]

@@ -40,7 +40,7 @@ def harmless(cycle: Cycle) -> Diagnostic:
 
 
 def doubtful(cycle: Cycle, reason: str) -> Diagnostic:
-    message = f"the cycle {_arrows(cycle)} may deadlock: no schedule that hangs was found, but {reason}"
+    message = f"the cycle {_arrows(cycle)} may deadlock: {reason}"
     return _finding(codes.POSSIBLE_DEADLOCK, cycle, message, _one_order(cycle))
 
 
