@@ -2,10 +2,20 @@
 
 from markupsafe import escape
 
-from pipdsl.reports.document.blocks import Document
+from pipdsl.reports.document.blocks import Document, Text, pieces, plain
 from pipdsl.reports.document.figures.drawing import advance
 from pipdsl.reports.document.templating import environment
+from pipdsl.reports.wording import width
+
+_LONGEST_UNBROKEN = 32
 
 
 def render(document: Document) -> str:
-    return environment(escape, advance).get_template("report.html.j2").render(document=document)
+    templates = environment(escape, advance)
+    templates.tests["long"] = _has_long_word
+    return templates.get_template("report.html.j2").render(document=document)
+
+
+def _has_long_word(text: Text) -> bool:
+    """Such a word may break anywhere, lest it push its table off the page."""
+    return any(width(word) > _LONGEST_UNBROKEN for piece in pieces(text) for word in plain(piece).split(" "))

@@ -1,5 +1,6 @@
 """What the two formats share: a Jinja2 environment in which no value reaches the output unescaped."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -12,12 +13,15 @@ from pipdsl.reports.document.figures.drawing import FONT_SIZE, Ink
 from pipdsl.reports.wording import clip, printable
 
 LONGEST_TEXT = 10_000
-LONGEST_CELL = 240
-"""In characters. Longer texts lose their middle, so that a row of a table fits on a page."""
+LONGEST_CELL = 400
+_LONGEST_WORD = 200
+"""Whatever is longer loses its middle, so that no name can fill pages or make a row taller than one."""
+
+_LONG_WORD = re.compile(r"\S{100,}")
 
 
 def visible(text: str, longest: int = LONGEST_TEXT) -> str:
-    return printable(clip(text, longest, len))
+    return printable(clip(_LONG_WORD.sub(lambda word: clip(word[0], _LONGEST_WORD), text), longest, len))
 
 
 def _cell(text: Text) -> Text:
@@ -26,8 +30,8 @@ def _cell(text: Text) -> Text:
 
 def _shortened(piece: Piece) -> Piece:
     if isinstance(piece, str):
-        return clip(piece, LONGEST_CELL, len)
-    return piece if len(piece.text) <= LONGEST_CELL else replace(piece, text=clip(piece.text, LONGEST_CELL, len))
+        return visible(piece, LONGEST_CELL)
+    return piece if len(piece.text) <= LONGEST_CELL else replace(piece, text=visible(piece.text, LONGEST_CELL))
 
 
 def environment(escape: Callable[[str], Markup], measure: Callable[[str], int], **syntax: Any) -> Environment:

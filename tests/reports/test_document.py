@@ -1,0 +1,120 @@
+"""What a report holds, read from its HTML. Both formats draw the same blocks."""
+
+import hashlib
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from pipdsl.reports.document import render_html, render_latex
+from pipdsl.version import VERSION
+from tests.support.reports import AWKWARD_NAMES, LATE_ENTRY, SEARCH_TREE, Page, analyzed, awkward_analysis
+from tests.support.samples import DEADLOCK, LATE, TIMED
+
+
+def page(source, **settings):
+    return Page(render_html(analyzed(source, **settings), {"--method": "exact"}, None))
+
+
+def test_the_verdict_comes_first_and_then_the_figures():
+    text = page(TIMED).text
+    assert text.index("every deadline holds") < text.index("control 2 1.5ms exact 3.5ms 10ms 6.5ms met")
+    assert text.index("control 2 1.5ms") < text.index("SHA-256")
+
+
+@pytest.mark.parametrize(
+    "expected",
+    [
+        hashlib.sha256(TIMED.encode()).hexdigest(),
+        f"pipc {VERSION}",
+        "--method exact",
+        "Inheritance transitive",
+        "checked by pipc No order of locking can deadlock",
+        "owed by the user Each duration",
+        "no approval or certificate under any standard",
+        "Z = ⟨z2,2⟩",
+        "z2,2 logger bus 1.5ms direct: control asks for bus test.pip:2",
+        "Why nothing longer exists",
+        "w = 0us + 40ms + ⌈w / 10ms⌉ × 2ms",
+        "w = 42ms → 50ms, which is a fixed point",
+    ],
+)
+def test_the_evidence(expected):
+    assert expected in page(TIMED).text
+
+
+def test_a_deadlock_is_drawn_quoted_and_replayed():
+    text = page(DEADLOCK).text
+    assert "FAILED" in text
+    assert "Deadlock: A → B → A" in text
+    assert "checked: not met No order of locking can deadlock" in text
+    assert "J2 [B:2 [A:1]]" in text
+    assert "A schedule that hangs" in text
+
+
+def test_a_missed_deadline_comes_with_advice():
+    text = page(LATE).text
+    assert "12 10 -2 can be missed" in text
+    assert "Shorten section 1 of logger" in text
+
+
+def test_a_silenced_finding_keeps_its_reason():
+    assert "Reason: one task only" in page('J1 [A:2 [B:1]] [B:2 [A:1]] silence lock-order-cycle "one task only"').text
+
+
+def test_the_search_tree_appears_only_under_the_papers_method():
+    assert "A* search tree" not in page(SEARCH_TREE).text
+    text = page(SEARCH_TREE, method="paper").text
+    assert "The A* search tree: 11 nodes" in text
+    assert "no proof" in text
+
+
+def test_another_kernel_states_its_unknowns_and_the_limits_of_the_classic_bounds():
+    text = page(LATE_ENTRY, kernel="zephyr").text
+    assert "Not known: the version" in text
+    assert "The classic bounds assume the textbook kernel" in text
+
+
+def test_a_witness_that_the_simulator_does_not_confirm_spoils_the_verdict():
+    analysis = analyzed(LATE_ENTRY)
+    first, *rest = analysis.tasks
+    wrong = first._replace(blocking=first.blocking._replace(value=21, at_least=21))
+    assert "UNCONFIRMED" in render_html(replace(analysis, tasks=(wrong, *rest)), {}, None)
+
+
+def test_users_text_stays_text_and_every_link_has_its_target():
+    html = render_html(awkward_analysis(), {"-D": AWKWARD_NAMES[2]}, None)
+    report = Page(html)
+    assert not {tag for tag, _ in report.tags} & {"script", "b", "img", "link", "iframe"}
+    assert all(name in report.text for name in AWKWARD_NAMES[:7])
+    assert "bell<U+0007><U+001B>[31m<U+202E><U+000A><U+DC80>" in report.text
+    ids = [attributes["id"] for _, attributes in report.tags if "id" in attributes]
+    assert len(ids) == len(set(ids))
+    assert {attributes["href"] for tag, attributes in report.tags if tag == "a"} <= {f"#{name}" for name in ids}
+    assert "http" not in html.replace("http-equiv", "")
+
+
+@pytest.mark.parametrize("render", [render_html, render_latex])
+def test_size_grows_linearly(render):
+    def size(tasks):
+        lines = (f"T{n} period={10**6} wcet=9 [R{n // 5}:{n % 5 + 2} [S{n // 5}:1]]" for n in range(tasks))
+        return len(render(analyzed("\n".join(lines)), {}, None))
+
+    assert size(100) < 5.5 * size(20)
+
+
+@pytest.mark.parametrize("name", ["report.html", "report.tex"])
+def test_the_same_input_gives_the_same_bytes(name, tmp_path):
+    (tmp_path / "set.pip").write_text(SEARCH_TREE + "J6 [X:2 [Y:1]] [P:2 [Q:1]]\nJ7 [Y:2 [X:1]]\n")
+
+    def written(hash_seed):
+        environment = os.environ | {"PYTHONHASHSEED": hash_seed, "SOURCE_DATE_EPOCH": "86400"}
+        command = [sys.executable, "-m", "pipdsl", "report", "set.pip", "-o", name]
+        subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, timeout=120)
+        return (tmp_path / name).read_bytes()
+
+    first = written("1")
+    assert b"1970-01-02" in first
+    assert first == written("2")

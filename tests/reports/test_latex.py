@@ -1,0 +1,46 @@
+import pytest
+
+from pipdsl.reports.document import render_latex
+from tests.support.reports import SEARCH_TREE, analyzed, awkward_analysis, ladder, pdf_text, run, tool
+from tests.support.samples import DEADLOCK, TIMED
+
+
+def compiled(analysis, folder):
+    """The log and the text of the PDF, after one run."""
+    (folder / "report.tex").write_text(render_latex(analysis, {"--kernel": "a_b"}, "1970-01-01"), encoding="utf-8")
+    result = run([tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "report.tex"], folder)
+    assert result.returncode == 0, result.stdout[-2000:]
+    return (folder / "report.log").read_text(errors="replace"), pdf_text(folder / "report.pdf")
+
+
+@pytest.mark.parametrize(
+    ("source", "method", "expected"),
+    [
+        (TIMED, "exact", "control 2 1.5ms exact 3.5ms 10ms 6.5ms met"),
+        (DEADLOCK, "exact", "A schedule that hangs"),
+        (SEARCH_TREE, "paper", "The A* search tree"),
+        (ladder(50), "exact", "It is abridged"),
+    ],
+    ids=["small", "failing", "paper", "large"],
+)
+def test_it_compiles_cleanly(source, method, expected, tmp_path):
+    log, text = compiled(analyzed(source, method), tmp_path)
+    assert expected in text
+    assert "Overfull" not in log
+    assert "undefined" not in log
+
+
+def test_any_text_and_any_magnitude_compile_and_stay_text(tmp_path):
+    log, text = compiled(awkward_analysis(), tmp_path)
+    assert "Missing character" not in log
+    for shown in (
+        "a_b",
+        "50%",
+        "<script>",
+        "Überwachung",
+        "\\input{x} #1 & $y^2~",
+        "[a]--b,,c ?`",
+        "U+4EFB",
+        "U+1F642",
+    ):
+        assert shown in text

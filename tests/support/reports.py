@@ -1,0 +1,107 @@
+"""Analyses for the report tests, and the outside tools that read a report."""
+
+import os
+import shutil
+import subprocess
+from dataclasses import replace
+from fractions import Fraction
+from html.parser import HTMLParser
+
+import pytest
+
+from analyzer.model.assemble import assemble
+from analyzer.model.budget import Budget
+from analyzer.model.diagnostics import Code, Diagnostic, Label, Severity, Source, Span
+from analyzer.model.ir import Section, System, Task
+from analyzer.model.kernels import KERNELS
+from analyzer.pipeline import analyze
+from analyzer.results.analysis import Method
+from tests.support.systems import system
+
+LATE_ENTRY = "J1 [A:1] [B:1]\nJ2 [Q:1]\nJ3 [A:1] [B:10]\nJ4 [Q:11 [A:10]]\n"
+SEARCH_TREE = """\
+J1 [R4:1]
+J2 [R4:6 [R3:4 [R2:2]]]
+J3 [R1:5] [R5:13 [R4:10]]
+J4 [R3:3 [R1:1]] [R5:1] [R4:12 [R2:9]]
+J5 [R1:4] [R5:13 [R2:12]] [R1:7]
+"""
+AWKWARD_NAMES = [
+    "a_b",
+    "50%",
+    "<script>alert(1)</script>",
+    "Überwachung",
+    "\\input{x} #1 & $y^2~",
+    "[a]--b,,c ?` \"d\" 'e' <<f>> {{ 7*7 }}",
+    "αβΑο 任务 🙂",
+    "bell\a\x1b[31m\u202e\n\udc80",
+    "Ωmega" + "long" * 5000,
+    "任" * 3000,
+]
+
+
+def analyzed(source, method="exact", kernel="textbook"):
+    """Of a system, or of its notation."""
+    model = system(source) if isinstance(source, str) else source
+    return analyze(model, Method(method), KERNELS[kernel], Budget())
+
+
+def ladder(rungs):
+    """One task that every other blocks."""
+    first = "top " + " ".join(f"[R{n}:1]" for n in range(rungs))
+    return "\n".join([first, *(f"T{n} [R{n}:{n + 2}]" for n in range(rungs))])
+
+
+def awkward_analysis():
+    """Awkward text in every place that takes a user's text, with times from a third of a nanosecond to aeons."""
+    path = "dir_50%/<b>ü\\{x}.c"
+    latin = "".join(map(chr, range(0xA0, 0x180)))
+    source = Source(path, "0123456789abcdef" * 4, "\n".join(["\t" + latin[:120], *AWKWARD_NAMES]) + "\n")
+    durations = [1, 10**9, Fraction(1, 3), 10**40]
+    tasks = []
+    for n, name in enumerate(AWKWARD_NAMES):
+        span = Span(path, n + 2, 1)
+        inner = (Section(AWKWARD_NAMES[n + 1], Fraction(1, 3), span=span),) if name != AWKWARD_NAMES[-1] else ()
+        body = (Section(name, durations[n % 4], inner, span=span),)
+        tasks.append(Task(name, -n, body, period=10**44, wcet=10**41, entry=name[::-1], span=span))
+    code = Code("made-up", Severity.ERROR, "A finding for a test.")
+    findings = tuple(
+        Diagnostic(code, name, task.span, name, (Label(Span(path, 1), name),), (Label(task.span, name),), (name,))
+        for task, name in zip(tasks, AWKWARD_NAMES, strict=True)
+    )
+    findings += (replace(findings[0], message=latin, silenced=AWKWARD_NAMES[4]),)
+    draft = System(tuple(tasks), unit="ns", diagnostics=findings, sources=(source,), assumptions=tuple(AWKWARD_NAMES))
+    return analyzed(assemble(draft))
+
+
+class Page(HTMLParser):
+    """The tags and the visible text of an HTML report."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self._texts = [], []
+        self.feed(html[html.index("<body") :])
+        self.text = " ".join("".join(self._texts).split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+        self._texts.append(" " if tag in ("td", "th", "dd", "text") else "")
+
+    def handle_data(self, data):
+        self._texts.append(data)
+
+
+def tool(*names):
+    """The first of these programs on the PATH. Without one the test is skipped, or fails under PIPC_REQUIRE_TOOLS."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if found is None:
+        (pytest.fail if os.environ.get("PIPC_REQUIRE_TOOLS") else pytest.skip)(f"{names[0]} is not installed")
+    return found
+
+
+def run(command, folder):
+    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace", timeout=120)
+
+
+def pdf_text(path):
+    return " ".join(run([tool("pdftotext"), "-layout", "-enc", "UTF-8", path.name, "-"], path.parent).stdout.split())
