@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from analyzer.blocking import arguments, doubts
+from analyzer.blocking.bounds import Bound
 from analyzer.blocking.chains import Passes
 from analyzer.blocking.doubts import Doubt
 from analyzer.blocking.evidence import Reached, links_of, measure
@@ -10,7 +11,7 @@ from analyzer.blocking.layout import Actor, Layout
 from analyzer.blocking.plain import exact_results, without
 from analyzer.blocking.staging import Programs
 from analyzer.blocking.triage import Triage
-from analyzer.blocking.variant import Bound, Setting, Variant
+from analyzer.blocking.variant import Setting, Variant
 from analyzer.model.budget import Budget
 from analyzer.model.diagnostics import Diagnostic
 from analyzer.model.ir import System, TaskKind
@@ -87,9 +88,11 @@ class GeneralAnalysis:
                 if is_all and reached.blocking < bound.chain.length:
                     chain = bound.chain._replace(length=reached.blocking)
                     bounds[variant] = bound._replace(chain=chain, argument=arguments.EXPLORATION)
+        return self._result(actor, max(bounds.values(), key=lambda bound: bound.chain.length), best)
 
-        highest = max(bounds.values(), key=lambda bound: bound.chain.length)
+    def _result(self, actor: Actor, highest: Bound, best: Reached) -> Blocking:
         value = highest.chain.length
+        assert best.blocking <= value, f"a schedule exceeds the {highest.argument.method} bound of {actor.name}"
         if not self._setting.search or (value and not best.witness):
             links = links_of(self._system, actor.task, highest.chain.stretches)
             return Blocking(Status.BOUND, value, 0, links, argument=highest.argument)

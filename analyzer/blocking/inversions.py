@@ -62,7 +62,7 @@ def inversion_in(reach: Reach, case: WorstCase, gaps: Sequence[Gap]) -> Inversio
 def _one_runner_each(gaps: Sequence[Gap]) -> Iterator[Gap]:
     """The runners that need no time slicing come first, and of those the least urgent: it holds up the most tasks."""
     for needs_slicing in (False, True):
-        for broken, runners in gaps:
+        for broken, runners in sorted(gaps, key=lambda gap: gap.broken.holder.resource.merged):
             known = [actor for actor in reversed(runners) if actor.task.priority is not None]
             fitting = (actor for actor in known if (actor.priority.least == broken.floor) == needs_slicing)
             yield from (Gap(broken, [runner]) for runner in islice(fitting, 2))

@@ -53,19 +53,16 @@ class Triage:
 
     def _can_reach(self, actor: Actor, step: Unmodelled, reach: Reach) -> bool:
         is_lower = actor.priority.least < reach.level
+        others = [other for other in self._layout.actors if other is not actor]
         if step.resources is None:
-            return is_lower or any(
-                other.sites or other.unmodelled for other in self._layout.actors if other is not actor
-            )
+            return is_lower or any(other.sites or other.unmodelled for other in others)
         if is_lower and any(reach.wanted_by(name, actor) or self._raises(name) for name in step.resources):
             return True
         stretches = [stretch for stretch in reach.stretches if stretch.actor is actor]
         if stretches and reach.keeps_boost:
             return True
         is_raised = actor in reach.upper or any(s.extent is None or step in s.extent.unmodelled for s in stretches)
-        shared = self.hidden_from(actor).union(
-            *[other.task.resources for other in self._layout.actors if other is not actor]
-        )
+        shared = self.hidden_from(actor).union(*[other.task.resources for other in others])
         return is_raised and not shared.isdisjoint(step.resources)
 
     def _raises(self, name: str) -> bool:
