@@ -25,13 +25,19 @@ def call_api(frame: Frame, site: c_ast.Node, state: State, rules: Sequence[Rule]
     nodes = arguments_of(site) if isinstance(site, c_ast.FuncCall) else []
     frame.run.reached.add(site)
     results: Results = []
-    for after, values in evaluate_all(frame, nodes, state):
+    for after, values in evaluate_all(frame, _without_symbol(rules[0], nodes), state):
         calls = (ApiCall(frame, after, site, rule, _bind(frame, after, rule, nodes, values)) for rule in rules)
         call = next(filter(_applies, calls), None)
         if call is None or call.rule.role in _FILLS_BUFFERS:
             _spoil_outputs(frame, after, site, values, call)
         results += [(after, named(after, UNKNOWN, site))] if call is None else _apply(call)
     return results
+
+
+def _without_symbol(rule: Rule, nodes: list[c_ast.Node]) -> list[c_ast.Node]:
+    """The name that a macro defines is not read."""
+    position = rule.arguments.index(SYMBOL) if SYMBOL in rule.arguments else None
+    return [c_ast.EmptyStatement() if index == position else node for index, node in enumerate(nodes)]
 
 
 def _bind(frame: Frame, state: State, rule: Rule, nodes: list[c_ast.Node], values: list[Value]) -> dict[str, Value]:

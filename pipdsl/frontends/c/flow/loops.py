@@ -4,13 +4,12 @@ from collections import Counter
 
 from pycparser import c_ast
 
-from pipdsl.frontends.c.flow import memory
 from pipdsl.frontends.c.flow.frame import MAX_LOCK_STATES, Frame
 from pipdsl.frontends.c.flow.graph import Hold, Kind
 from pipdsl.frontends.c.flow.locations import Location
 from pipdsl.frontends.c.flow.run import TooComplex
 from pipdsl.frontends.c.flow.state import State
-from pipdsl.frontends.c.flow.values import MAX_NUMBERS, Pointer, Unknown, Value
+from pipdsl.frontends.c.flow.values import MAX_NUMBERS, Value
 from pipdsl.frontends.c.symbols.scan import is_endless
 
 MAX_TURNS = 1024
@@ -73,22 +72,6 @@ def _depths(state: State) -> Counter[Location]:
     for hold in state.held:
         depths[hold.mutex] += 0 if hold.released else hold.depth
     return depths
-
-
-def skip_loop(frame: Frame, loop: c_ast.Node, states: list[State]) -> list[State]:
-    """Pass over a loop that only computes, forgetting whatever it may have changed."""
-    written, mentioned = frame.code.relevance.touched_by(frame.routine, loop)
-    frame.run.store.writes.unfollowed.update(written)
-    for state in states:
-        for variable in mentioned:
-            unknown = Unknown((loop, variable))
-            value = state.memory.get(variable)
-            if value is not None:
-                memory.spoil(frame, state, value, unknown)
-            if variable in written or (value is not None and variable.addressed):
-                memory.spoil(frame, state, Pointer(Location(variable)), unknown)
-                state.forget_answers(unknown.origin)
-    return states
 
 
 def is_trap(loop: c_ast.Node) -> bool:

@@ -41,8 +41,8 @@ def _load(frame: Frame, state: State, place: Location) -> Value:
         return value
     if isinstance(value, Record):
         return Unknown(place)
-    others = frame.run.store.values(place) if is_reference(value) else ()
-    return one_of([value, *filter(is_reference, others)], place, doubtful=True)
+    others = frame.run.store.references(place) if is_reference(value) else ()
+    return one_of([value, *others], place, doubtful=True)
 
 
 def peek(frame: Frame, state: State, place: Location) -> Value:
@@ -78,19 +78,22 @@ def _load_shared(frame: Frame, state: State, place: Location, copies: int = 0) -
     followed = name not in relevance.unfollowed and store.is_followed(name)
     if followed and (given := _task_argument(frame, state, place)) is not None:
         return given
-    if name not in relevance.traced and not (isinstance(name, str) and name.startswith("_")):
+    is_hidden = isinstance(name, str) and name.startswith("_")
+    if name not in relevance.traced and not is_hidden:
         return Unknown(place)
-    values = store.values(place)
+    with_numbers = followed and (is_hidden or name in relevance.settings)
+    values = store.values(place) if with_numbers else store.references(place)
     for source in store.copied_from(place) if copies < _MAX_COPIES else ():
         values += members(_load_shared(frame, state, source, copies + 1))
     initial = _initial(frame, place)
-    if isinstance(root, Variable) and root.defined and root.owner is None and not values and initial == Unknown(place):
-        values = [] if Link.POINTEE in place.path else [0]
-    elif initial != Unknown(place) and not isinstance(initial, (Record, MutexKind)) and not (values and initial == 0):
-        values += members(initial)
+    if initial == Unknown(place):
+        is_zero = isinstance(root, Variable) and root.defined and not root.owner and Link.POINTEE not in place.path
+        initial = 0 if is_zero else initial
+    if initial != Unknown(place) and not isinstance(initial, (Record, MutexKind)) and not (values and initial == 0):
+        values += [each for each in members(initial) if with_numbers or is_reference(each)]
     if isinstance(root, Anywhere) and not any(map(is_reference, values)):
         return Unknown(place)
-    return one_of(values if followed else filter(is_reference, values), place, doubtful=True)
+    return one_of(values, place, doubtful=True)
 
 
 def _task_argument(frame: Frame, state: State, place: Location) -> int | None:

@@ -35,8 +35,8 @@ class Creation(NamedTuple):
     argument_data: Value
     """What the first argument points to."""
     properties: dict[str, Value]
-    repeated: bool
-    """It may happen any number of times."""
+    in_loop: bool
+    """In one whose passes were not counted."""
 
 
 class Origin(Enum):

@@ -7,15 +7,16 @@ from typing import NamedTuple
 from pipdsl.frontends.c.flow.graph import Event, Hold
 from pipdsl.frontends.c.flow.locations import Root
 from pipdsl.frontends.c.flow.operators import question, truth
-from pipdsl.frontends.c.flow.values import UNKNOWN, Value, mentions
+from pipdsl.frontends.c.flow.values import UNKNOWN, Value, origins
 
-_MAX_ANSWERS = 16
+_MAX_ANSWERS = 12
 
 
 class Answer(NamedTuple):
     """How a condition of unknown value came out."""
 
     outcome: bool
+    origins: frozenset[Hashable]
     binding: bool = False
     """It decided whether a lock is held, so the same test is taken to come out the same way until the paths merge."""
 
@@ -48,13 +49,14 @@ class State:
     def _note(self, asked: Value, outcome: bool) -> None:
         if asked != UNKNOWN:
             if len(self.answers) >= _MAX_ANSWERS:
-                del self.answers[min(self.answers, key=lambda old: self.answers[old].binding)]
-            self.answers[asked] = Answer(outcome)
+                del self.answers[min(self.answers.items(), key=lambda pair: pair[1].binding)[0]]
+            self.answers[asked] = Answer(outcome, frozenset(origins(asked)))
 
     def forget_answers(self, origin: Hashable) -> None:
         """For when the value with this origin changes."""
-        if self.answers:
-            self.answers = {asked: answer for asked, answer in self.answers.items() if not mentions(asked, origin)}
+        changed = {origin}
+        for asked in [asked for asked, answer in self.answers.items() if not changed.isdisjoint(answer.origins)]:
+            del self.answers[asked]
 
 
 def bind_answers(states: list[State]) -> None:
@@ -63,4 +65,4 @@ def bind_answers(states: list[State]) -> None:
     for state in states:
         for asked, answer in state.answers.items():
             if (asked, not answer.outcome) in outcomes:
-                state.answers[asked] = Answer(answer.outcome, binding=True)
+                state.answers[asked] = answer._replace(binding=True)

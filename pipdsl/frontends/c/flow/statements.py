@@ -10,12 +10,13 @@ from pipdsl.frontends.c.flow.expressions import branch, evaluate, fitted, initia
 from pipdsl.frontends.c.flow.frame import Frame, Results
 from pipdsl.frontends.c.flow.graph import Kind
 from pipdsl.frontends.c.flow.locations import Location, Special
-from pipdsl.frontends.c.flow.loops import LoopHead, is_trap, skip_loop
+from pipdsl.frontends.c.flow.loops import LoopHead, is_trap
 from pipdsl.frontends.c.flow.operators import binary
 from pipdsl.frontends.c.flow.run import TooComplex
 from pipdsl.frontends.c.flow.state import State
-from pipdsl.frontends.c.flow.values import UNKNOWN, Unknown
+from pipdsl.frontends.c.flow.values import UNKNOWN, OneOf, Pointer, Unknown
 from pipdsl.frontends.c.symbols.entities import Variable
+from pipdsl.frontends.c.symbols.idle import Idle
 from pipdsl.frontends.c.symbols.scan import is_endless
 
 MAX_STEPS = 400_000
@@ -33,6 +34,7 @@ class Statements:
         self._arriving: dict[c_ast.Node | str, list[State]] = {}
         """The states that have jumped to a case or a label."""
         self._labels: dict[str, LoopHead] = {}
+        self._idle = frame.code.idle_statements(frame.routine)
         frame.block = self._statement_expression
 
     def function(self, body: c_ast.Compound, state: State) -> list[State]:
@@ -48,10 +50,28 @@ class Statements:
     def run(self, node: c_ast.Node | None, states: list[State]) -> list[State]:
         if node is None or not (states or self._arriving):
             return states
+        if (idle := self._idle.get(node)) is not None:
+            return self._skip(node, idle, states)
         self._frame.run.steps += len(states)
         if self._frame.run.steps > MAX_STEPS:
             raise TooComplex(node)
         return _RUNNERS.get(type(node), Statements._expression)(self, node, states)
+
+    def _skip(self, node: c_ast.Node, idle: Idle, states: list[State]) -> list[State]:
+        """Pass over a statement that only computes, forgetting whatever it may have changed."""
+        frame = self._frame
+        frame.run.store.writes.unfollowed.update(idle.written)
+        for state in states:
+            for variable in idle.exposed:
+                if isinstance(value := state.memory.get(variable), (Pointer, OneOf)):
+                    memory.share(frame, value)
+                    memory.spoil(frame, state, value, Unknown((node, variable)))
+            for variable in idle.changed:
+                if variable.addressed and variable.owner:
+                    frame.run.escaped.add(variable)
+                memory.spoil(frame, state, Pointer(Location(variable)), Unknown((node, variable)))
+                state.forget_answers((node, variable))
+        return states
 
     def _sequence(self, nodes: list[c_ast.Node] | None, states: list[State]) -> list[State]:
         for node in nodes or ():
@@ -94,7 +114,7 @@ class Statements:
     def _if(self, node: c_ast.If, states: list[State]) -> list[State]:
         ends = []
         arm: c_ast.Node | None = node
-        while isinstance(arm, c_ast.If):
+        while isinstance(arm, c_ast.If) and arm not in self._idle:
             holds, states = branch(self._frame, arm.cond, states)
             ends += self.run(arm.iftrue, holds)
             arm = arm.iffalse
@@ -150,8 +170,6 @@ class Statements:
             for state in states:
                 locking.finish(frame, state, node, Kind.ABANDON)
             return []
-        if not self._arriving and frame.code.relevance.is_idle(frame.routine, node):
-            return skip_loop(frame, node, states)
         head, left = LoopHead(frame, node, is_endless(node)), []
         decided = not head.endless
         if not isinstance(node, c_ast.DoWhile):

@@ -57,6 +57,12 @@ class Writes:
     def values(self, place: Location) -> list[Value]:
         return [value for each in self.places(place) for value in self.cells[each]]
 
+    def references(self, place: Location) -> list[Value]:
+        """Without the numbers. An unknown value counts only beside known references."""
+        values = self.values(place)
+        found = list(filter(is_reference, values))
+        return [*found, UNKNOWN] if found and UNKNOWN in values else found
+
 
 def _key(pattern: Location) -> Hashable:
     return pattern.last_name if isinstance(pattern.root, Anywhere) else pattern.root
@@ -86,6 +92,9 @@ class Store:
 
     def values(self, place: Location) -> list[Value]:
         return list(dict.fromkeys(self._ask(Writes.values, place)))
+
+    def references(self, place: Location) -> list[Value]:
+        return list(dict.fromkeys(self._ask(Writes.references, place)))
 
     def copied_from(self, place: Location) -> list[Location]:
         """The places whose value this one got when a struct around it was assigned."""

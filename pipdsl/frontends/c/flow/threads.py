@@ -73,11 +73,12 @@ class _Round:
         candidates = [each for each in self._code.index.routines if each in relevance.acting]
         declared = set(self._declared)
         uncalled = [each for each in candidates if self._is_uncalled(each) and each not in declared]
-        starters = sorted((each for each in uncalled if each in relevance.creating), key=lambda r: r.name != "main")
+        starters = [each for each in uncalled if each in relevance.creating or each not in relevance.locking]
+        starters.sort(key=lambda each: (each.name != "main", each not in relevance.creating))
         self._spawn([definitions, *(self._start(each, Origin.OUTSIDE) for each in starters)])
         for routine in sorted(self._declared, key=lambda each: each not in relevance.creating):
             if routine not in self._entries:
-                self._spawn([self._start(routine, Origin.DECLARED, n) for n in range(self._instances(routine, None))])
+                self._spawn([self._start(routine, Origin.DECLARED, n) for n in range(self._instances(routine, None) or 1)])
         for routine in sorted(candidates, key=lambda each: each not in relevance.creating):
             if routine not in self._entries and (self._is_uncalled(routine) or self._is_called_unseen(routine)):
                 self._spawn([self._start(routine, Origin.OUTSIDE)])
@@ -117,10 +118,10 @@ class _Round:
             return routine not in run.called_by_pointer
         return any(isinstance(each.definition, Unparsed) for each in self._code.relevance.callers[routine])
 
-    def _instances(self, entry: Routine | None, creation: Creation | None) -> int:
+    def _instances(self, entry: Routine | None, creation: Creation | None) -> int | None:
         if entry is None or not isinstance(entry.definition, Function):
-            return 1
-        return self._code.figures.task(entry.definition, None, creation and creation.site).instances or 1
+            return None
+        return self._code.figures.task(entry.definition, None, creation and creation.site).instances
 
     def _start(self, routine: Routine, origin: Origin, instance: int = 0) -> Thread:
         return self._interpret(Thread(routine, origin, (routine, instance)))
@@ -141,15 +142,11 @@ class _Round:
             if len(self._run.threads) > MAX_TASKS:
                 creator.given_up_at = creation.site
                 return
-            said = self._instances(entry, creation) if creation.repeated or counts[value] == 1 else 1
-            uncounted = creation.repeated and not self._has_count(entry, creation)
-            uncounted = uncounted and not creation.properties.get("interrupt")
-            for instance in range(_UNCOUNTED_INSTANCES if uncounted else said):
+            repeated = creation.in_loop and _can_recur(creator, creation)
+            said = self._instances(entry, creation) if repeated or counts[value] == 1 else None
+            uncounted = (repeated and said is None) or creator.uncounted
+            for instance in range(said or (_UNCOUNTED_INSTANCES if repeated else 1)):
                 yield Thread(entry, Origin.CREATED, (place, entry, instance), creation, creator, uncounted)
-
-    def _has_count(self, entry: Routine | None, creation: Creation) -> bool:
-        function = entry and entry.definition
-        return isinstance(function, Function) and bool(self._code.figures.task(function, None, creation.site).instances)
 
     def _interpret(self, thread: Thread) -> Thread:
         run, routine = self._run, thread.entry
@@ -183,6 +180,13 @@ def _arguments(thread: Thread, routine: Routine) -> tuple[Value, ...]:
     given = dict(enumerate(thread.creation.arguments if thread.creation else ()))
     values = (given.get(position, Unknown()) for position in range(len(routine.parameters)))
     return tuple(Unknown(p) if v == Unknown() else v for p, v in zip(routine.parameters, values, strict=True))
+
+
+def _can_recur(creator: Thread, creation: Creation) -> bool:
+    """A loop around the call need not come back to it."""
+    graph = creator.graph
+    starts = [event for event in graph.of_kind(Kind.START) if event.site is creation.site] if graph else []
+    return graph is None or any(event in graph.reachable(graph.after[event]) for event in starts)
 
 
 def _ancestor_running(thread: Thread | None, entry: Routine | None, creation: Creation) -> Thread | None:

@@ -1,6 +1,6 @@
 """Abstract values, and how two of them are joined."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias
@@ -119,11 +119,14 @@ def term(operator: Hashable, *operands: Value) -> Unknown:
     return Unknown(Term(operator, operands, depth)) if depth <= _MAX_TERM_DEPTH else UNKNOWN
 
 
-def mentions(value: Value, origin: Hashable) -> bool:
-    own = getattr(value, "origin", None)
-    if isinstance(own, Term):
-        return any(mentions(operand, origin) for operand in own.operands)
-    return own is not None and own == origin
+def origins(value: Value) -> Iterator[Hashable]:
+    """What an unknown value was computed from."""
+    origin = getattr(value, "origin", None)
+    if isinstance(origin, Term):
+        for operand in origin.operands:
+            yield from origins(operand)
+    elif origin is not None:
+        yield origin
 
 
 def one_of(values: Iterable[Value], origin: Hashable = None, doubtful: bool = False) -> Value:

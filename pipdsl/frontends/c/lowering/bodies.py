@@ -17,6 +17,7 @@ from pipdsl.frontends.c.lowering.parts import Algebra, Parts, body_of
 from pipdsl.frontends.c.lowering.paths import all_paths, leading_to
 from pipdsl.frontends.c.lowering.times import time_of
 from pipdsl.frontends.c.lowering.view import ThreadView
+from pipdsl.frontends.c.symbols.scan import LOOPS
 from pipdsl.frontends.notation.meaning import longest_path
 
 _START, _END, _NEVER = (Event(Kind.END, None, ()) for _ in range(3))
@@ -137,7 +138,7 @@ class BodyBuilder:
             return []
         leaking = [each for each in exits if each.kind is Kind.LEAK or (each is _NEVER and not is_region(lock.mutex))]
         if all(each.kind in (Kind.ABANDON, Kind.FAILED) for each in exits) and not is_region(lock.mutex):
-            leaking = [each for each in exits if each.site in self._view.code.scan.loops]
+            leaking = [each for each in exits if isinstance(each.site, LOOPS)]
         if leaking:
             self.leaks[lock] = [each for each in leaking if each is not _NEVER]
         hangs = any(event.kind is Kind.DOUBLE_LOCK and event.mutex == lock.mutex and _waits(event) for event in inside)

@@ -82,7 +82,7 @@ class Discipline:
         assert event.mutex is not None
         latest = nearest(event, view.before.__getitem__, lambda e: e.mutex == event.mutex or e is view.graph.entry)
         failures = [each for each in latest if each.kind is Kind.FAILED]
-        if failures and len(failures) == len(latest):
+        if failures:
             message = f"{name} is released here even if taking it failed"
             related = [Label(view.span(each), "this can fail") for each in failures]
             yield self._finding(codes.POSSIBLE_STRAY_UNLOCK, event, message, "test the result of the lock", related)

@@ -1,7 +1,6 @@
 """How each thread is scheduled. The IR counts urgency upward, whatever the kernel does."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 
 from analyzer.model.diagnostics import Diagnostic, Label
@@ -12,7 +11,7 @@ from pipdsl.frontends.c.flow.formulas import Formula
 from pipdsl.frontends.c.flow.locations import Location, overlap
 from pipdsl.frontends.c.flow.operators import truth
 from pipdsl.frontends.c.flow.run import PriorityChange, Run, Thread
-from pipdsl.frontends.c.flow.values import UNKNOWN, Term, Value
+from pipdsl.frontends.c.flow.values import UNKNOWN, Value, origins
 from pipdsl.frontends.c.lowering import codes
 from pipdsl.frontends.c.lowering.notes import Notes
 from pipdsl.frontends.c.reading.program import span_of
@@ -87,7 +86,7 @@ class Priorities:
 
     def _report(self, task: Task, thread: Thread, value: Value, changes: list[PriorityChange], foreign: bool) -> None:
         creation, remedy = thread.creation, "annotate its function: @pip task priority=N"
-        undefined = sorted(set(_undefined_names(value)))
+        undefined = _undefined_names(value)
         if foreign and creation and self._api:
             reason = f"is a {creation.rule.api.name} number, among {self._api.name} ones"
         elif changes:
@@ -120,10 +119,6 @@ def _may_hit(change: PriorityChange, thread: Thread) -> bool:
     return change.task.is_unresolved or overlap(change.task, thread.identity)
 
 
-def _undefined_names(value: Value) -> Iterator[str]:
-    origin = getattr(value, "origin", None)
-    if isinstance(origin, Term):
-        for operand in origin.operands:
-            yield from _undefined_names(operand)
-    elif isinstance(origin, Location) and isinstance(origin.root, Variable) and origin.root.span is None:
-        yield origin.root.name
+def _undefined_names(value: Value) -> list[str]:
+    roots = (origin.root for origin in origins(value) if isinstance(origin, Location))
+    return sorted({root.name for root in roots if isinstance(root, Variable) and root.span is None})

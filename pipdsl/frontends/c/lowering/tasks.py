@@ -100,7 +100,9 @@ class TaskBuilder:
         for finding in Discipline(view, task.name).findings(builder.leaks):
             self._notes.report(finding)
         period = task.period or self._period(task, jobs)
-        return replace(task, body=body, approximate=builder.approximate and bool(body), period=period)
+        is_staged = task.kind is TaskKind.OUTSIDE and thread.entry in self._run.code.scan.addressed and thread.creations
+        approximate = builder.approximate or bool(is_staged)  # a callback that makes tasks may not run beside the others
+        return replace(task, body=body, approximate=approximate and bool(body), period=period)
 
     def _period(self, task: Task, jobs: Jobs) -> Time | None:
         if len(jobs.periods) != 1 or task.kind is not TaskKind.THREAD:

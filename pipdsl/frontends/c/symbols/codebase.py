@@ -11,6 +11,7 @@ from pipdsl.frontends.c.apis.model import Api, Rule
 from pipdsl.frontends.c.figures.lookup import Figures
 from pipdsl.frontends.c.reading.program import Fate, Function, Program
 from pipdsl.frontends.c.symbols.entities import Routine, Scope
+from pipdsl.frontends.c.symbols.idle import Idle, idle_statements
 from pipdsl.frontends.c.symbols.index import Index
 from pipdsl.frontends.c.symbols.relevance import Relevance
 from pipdsl.frontends.c.symbols.scan import Scan
@@ -30,6 +31,7 @@ class Codebase:
         self.relevance = Relevance(self.index, self.scan, self._redirected())
         layouts = {name: fields for api in catalog.apis for name, fields in api.structs.items()}
         self.types = Types(self.index, self.scan.bindings, layouts)
+        self._idle: dict[Routine, dict[c_ast.Node, Idle]] = {}
         self.settings = {name: value for unit in program.units for name, value in unit.settings.items()}
         called = [self.rules[name][0].api for name in sorted(self.scan.calls_made)]
         general = [api for api in catalog.apis if api.kernel is None]
@@ -40,6 +42,11 @@ class Codebase:
         self.kernel = kernel or figures.system.kernel or self._kernel_shown()
         self.tick = figures.system.tick or self._configured_tick()
         """In the unit of the figures, if it is known."""
+
+    def idle_statements(self, routine: Routine) -> dict[c_ast.Node, Idle]:
+        if routine not in self._idle:
+            self._idle[routine] = idle_statements(routine, self.relevance)
+        return self._idle[routine]
 
     def function_named(self, name: str, scope: Scope) -> Routine:
         """The function that an annotation names, which may be static in another file."""

@@ -48,6 +48,18 @@ class Write(NamedTuple):
 
     names: "tuple[Name, ...]"
     """From the variable down to the last field."""
+    indirect: bool = False
+    """It goes through a pointer, and leaves the variable itself alone."""
+
+
+class Declare(NamedTuple):
+    variable: Variable
+
+
+class Pass(NamedTuple):
+    """What a call is given. The callee may write through it, or call it."""
+
+    names: "list[Name]"
 
 
 class Jump(NamedTuple):
@@ -57,6 +69,14 @@ class Jump(NamedTuple):
 
 class PointerCall(NamedTuple):
     """A call that does not name its function."""
+
+
+class Text(NamedTuple):
+    """A statement's share of its function's effects and mentions."""
+
+    effects: slice
+    mentions: slice
+    """Without those of the statements inside it."""
 
 
 @dataclass(eq=False, slots=True)
@@ -72,6 +92,8 @@ class Routine:
     """In the order of the text."""
     mentions: "list[Name]" = field(default_factory=list)
     """Every variable, field and function, in the order of the text."""
+    statements: "dict[c_ast.Node, Text]" = field(default_factory=dict)
+    """Inner ones before those around them."""
     backward_labels: set[str] = field(default_factory=set)
     may_not_return: bool = False
 
@@ -79,4 +101,4 @@ class Routine:
 Entity: TypeAlias = Variable | Enumerator | Routine
 Name: TypeAlias = Variable | Routine | str
 """A string is a field, of whichever struct."""
-Effect: TypeAlias = Routine | Role | Write | Jump | PointerCall
+Effect: TypeAlias = Routine | Role | Write | Declare | Pass | Jump | PointerCall

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import TypeVar
 
-from pycparser import c_ast
-
 from pipdsl.frontends.c.apis.model import Role
 from pipdsl.frontends.c.reading.program import Function
-from pipdsl.frontends.c.symbols.entities import Effect, Jump, Name, PointerCall, Routine, Variable, Write
+from pipdsl.frontends.c.symbols.entities import Declare, Effect, Pass, PointerCall, Routine, Write
 from pipdsl.frontends.c.symbols.index import Index
 from pipdsl.frontends.c.symbols.scan import Scan
 
@@ -45,14 +43,15 @@ class Relevance:
             for callee in dict.fromkeys(effect for effect in routine.effects if isinstance(effect, Routine)):
                 self.callers[callee].append(routine)
         self._follows_pointers = False
-        self._redirected = redirected
+        self.redirected = redirected
         self.locking = self._with_role(_LOCKING)
         self.creating = self._with_role(_CREATING)
         eventful = self._with_role(frozenset(Role) - {Role.HELPER})
         self._follows_pointers = any(routine in eventful for routine in scan.addressed)
-        seeds: list[Hashable] = [*scan.api_inputs, *([PointerCall] if self._follows_pointers else [])]
-        self.traced = closure(seeds, lambda name: (each for names in scan.flows.get(name, ()) for each in names))
-        """The names whose values may reach the API."""
+        self.settings = self._sources_of(scan.settings)
+        """The names whose numbers may reach the API."""
+        self.traced = self._sources_of([*self.settings, *scan.handles, *([PointerCall] * self._follows_pointers)])
+        """Those, and the names that may lead to a mutex or to a function that is called."""
         movers = [routine for routine in index.routines if any(map(self._moves_traced_value, routine.effects))]
         self.acting = self._callers_of([*self.locking, *self.creating, *movers])
         """The functions that matter even if only code outside the sources calls them."""
@@ -67,12 +66,14 @@ class Relevance:
         } | index.volatile_fields
         """The names that are written by code that is not interpreted."""
         self._callback_arities = {_arity(routine) for routine in scan.addressed if routine in self.locking}
-        self._idle_loops: dict[c_ast.Node, bool] = {}
+
+    def _sources_of(self, seeds: Iterable[Hashable]) -> dict[Hashable, None]:
+        return closure(seeds, lambda name: (each for names in self._scan.flows.get(name, ()) for each in names))
 
     def _with_role(self, roles: Collection[Role]) -> dict[Routine, None]:
         """The functions that may make such a call, directly, through others or through a pointer."""
         direct = [each for each in self._routines if any(type(e) is Role and e in roles for e in each.effects)]
-        found = self._callers_of([*direct, *self._redirected])
+        found = self._callers_of([*direct, *self.redirected])
         if any(routine in found for routine in self._scan.addressed):
             indirect = [each for each in self._routines if any(type(e) is PointerCall for e in each.effects)]
             return self._callers_of([*found, *indirect])
@@ -91,25 +92,14 @@ class Relevance:
     def is_worth_calling(self, routine: Routine, result_used: bool) -> bool:
         return routine in self.relevant or (result_used and (routine in self.traced or len(routine.mentions) <= _SMALL))
 
-    def is_idle(self, routine: Routine, loop: c_ast.Node) -> bool:
-        """Whether a loop does nothing but compute numbers."""
-        if loop not in self._idle_loops:
-            part = self._scan.loops[loop].effects
-            matters = routine in self._redirected or any(self._matters(e, part.start) for e in routine.effects[part])
-            self._idle_loops[loop] = not matters
-        return self._idle_loops[loop]
-
-    def _matters(self, effect: Effect, start: int) -> bool:
-        if isinstance(effect, Jump):
-            return effect.target < start
+    def matters(self, effect: Effect) -> bool:
+        """Whether it locks, waits or creates, or moves a value that such a call uses."""
         if isinstance(effect, Routine):
             return effect in self.relevant
+        if isinstance(effect, Pass):
+            return any(name in self.acting for name in effect.names if name in self._scan.addressed)
         if isinstance(effect, PointerCall):
             return self._follows_pointers
-        return self._moves_traced_value(effect) if isinstance(effect, Write) else effect is not Role.HELPER
-
-    def touched_by(self, routine: Routine, loop: c_ast.Node) -> tuple[list[Name], list[Variable]]:
-        """The names that a loop writes, and the variables that it mentions."""
-        text = self._scan.loops[loop]
-        written = [name for each in routine.effects[text.effects] if isinstance(each, Write) for name in each.names]
-        return written, [name for name in dict.fromkeys(routine.mentions[text.mentions]) if isinstance(name, Variable)]
+        if isinstance(effect, Declare):
+            return effect.variable in self.traced
+        return self._moves_traced_value(effect) or (isinstance(effect, Role) and effect is not Role.HELPER)

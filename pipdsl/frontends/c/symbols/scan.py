@@ -6,42 +6,38 @@ interpret.
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from pycparser import c_ast
 
 from pipdsl.frontends.c.apis.model import Role, Rule
 from pipdsl.frontends.c.reading.program import Function, Unparsed
-from pipdsl.frontends.c.symbols.entities import Entity, Jump, Name, PointerCall, Routine, Scope, Variable, Write
+from pipdsl.frontends.c.symbols.entities import Declare, Entity, Jump, Name, Pass, PointerCall, Routine, Scope, Text, Variable, Write
 from pipdsl.frontends.c.symbols.index import Index, declares_variable
 
 _FIELD = re.compile(r"(?:->|\.)\s*(\w+)")
 _ITERATOR = re.compile(r"^[A-Z_0-9]+$|for_?each")
+LOOPS = (c_ast.For, c_ast.While, c_ast.DoWhile)
+_CONTAINERS = (c_ast.Compound, c_ast.Case, c_ast.Default, c_ast.Label)
 _STEPS = ("++", "--", "p++", "p--")
 _ROLES_WITH_HANDLES = (Role.LOCK, Role.UNLOCK, Role.CONDITION_WAIT)
 _ROLES_WITH_SETTINGS = (Role.CREATE_MUTEX, Role.CREATE_TASK, Role.SET_PRIORITY, Role.PERIODIC_WAIT)
-
-
-class LoopText(NamedTuple):
-    """A loop's share of its function's effects and mentions."""
-
-    effects: slice
-    mentions: slice
 
 
 class Scan:
     def __init__(self, index: Index, rules: Mapping[str, Sequence[Rule]]) -> None:
         self.bindings: dict[c_ast.Node, Entity] = {}
         """For each identifier, and for each declaration of a variable in a function."""
-        self.loops: dict[c_ast.Node, LoopText] = {}
         self.loop_heads: set[c_ast.Node] = set()
         """Calls like `FOR_EACH(list, item)` that head a loop: an undefined macro, which assigns its arguments."""
         self.cases: dict[c_ast.Node, list[c_ast.Node]] = {}
         """The labels of each `switch`."""
         self.flows: dict[Hashable, list[Sequence[Hashable]]] = {}
-        """What flows into a name, or into the argument `(function, position)`."""
-        self.api_inputs: list[Name] = []
-        """The names that reach the API as handles or settings."""
+        """What flows into a name, or into the argument `(function, position)`; None stands for any pointer."""
+        self.handles: list[Name] = []
+        """The names that reach lock and unlock calls."""
+        self.settings: list[Name] = []
+        """Those that reach the calls that create, that set priorities and that give periods."""
         self.entries: set[Routine] = set()
         """Functions that are named in a call that creates a task."""
         self.addressed: dict[Routine, None] = {}
@@ -58,6 +54,9 @@ class Scan:
                 _Walker(self, index, rules, file_level(variable.scope)).initializer(variable)
         for routine in index.routines:
             _Walker(self, index, rules, routine).function()
+        for routine in self.addressed:
+            for position, parameter in enumerate(routine.parameters):
+                self.flow(parameter, [(None, position)])
 
     def flow(self, target: Hashable, sources: Sequence[Hashable]) -> None:
         if sources:
@@ -107,7 +106,7 @@ class _Walker:
                         variable.type = c_ast.PtrDecl([], parameter.type.type)
                 self._locals[variable.name] = variable
                 self._routine.parameters.append(variable)
-                self._scan.flow(variable, [(self._routine, position), (None, position)])
+                self._scan.flow(variable, [(self._routine, position)])
                 self._scan.flow(("through", self._routine, position), [variable])
             self.visit(definition.node.body)
 
@@ -131,7 +130,14 @@ class _Walker:
 
     def initializer(self, variable: Variable) -> None:
         self.visit(getattr(variable.type, "dim", None))
-        self._scan.flow(variable, self._names_in(variable.initializer))
+        self._scan.flow(variable, self._copied(variable.initializer))
+
+    def _copied(self, node: c_ast.Node | None) -> list[Name]:
+        """The names in a value that is stored. A pointer that is copied can be written through under its new name."""
+        names = self._names_in(node)
+        if names and not isinstance(node, (c_ast.StructRef, c_ast.ArrayRef, c_ast.FuncCall)):
+            self._effects.append(Pass(names))
+        return names
 
     def visit(self, node: c_ast.Node | None) -> None:
         if node is not None:
@@ -184,14 +190,14 @@ class _Walker:
 
     def assignment(self, node: c_ast.Assignment) -> None:
         self.visit(node.lvalue)
-        sources = self._names_in(node.rvalue)
+        sources = self._copied(node.rvalue)
         if names := self._write(node.lvalue):
             self._scan.flow(names[-1], sources)
 
     def _write(self, target: c_ast.Node) -> tuple[Name, ...]:
         names = self._chain(target)
         if names:
-            self._effects.append(Write(names))
+            self._effects.append(Write(names, _is_indirect(target, names[0])))
         return names
 
     def _chain(self, node: c_ast.Node) -> tuple[Name, ...]:
@@ -220,6 +226,7 @@ class _Walker:
         )
         self._index.declare(variable, node, self._routine.scope)
         self._locals[node.name] = self._scan.bindings[node] = variable
+        self._effects.append(Declare(variable))
         self.initializer(variable)
 
     def call(self, node: c_ast.FuncCall) -> None:
@@ -231,7 +238,7 @@ class _Walker:
             self._mentions.append(callee)
             self._pass_arguments(node, callee)
         elif isinstance(callee, Variable) and callee.span is None:
-            self.visit(node.args)
+            self._effects.append(Pass(self._names_in(node.args)))
         else:
             self._scan.flow(PointerCall, self._names_in(node.name))
             self._effects.append(PointerCall())
@@ -240,6 +247,7 @@ class _Walker:
     def _pass_arguments(self, node: c_ast.FuncCall, callee: Routine | None) -> None:
         for position, argument in enumerate(arguments_of(node)):
             names = self._names_in(argument)
+            self._effects.append(Pass(names))
             self._scan.flow((callee, position), names)
             if names and isinstance(argument, c_ast.UnaryOp) and argument.op == "&":
                 self._scan.flow(names[-1], [("through", callee, position)])
@@ -249,15 +257,16 @@ class _Walker:
         self._in_creation = rules[0].role is Role.CREATE_TASK
         names = [self._names_in(argument) for argument in arguments_of(node)]
         self._in_creation = False
+        self._effects.append(Pass(_flat(names)))
         for rule in rules:
             self._effects.append(rule.role)
             if rule.role in (Role.LOCK, Role.ENTER):
                 self._scan.lock_calls.add(node)
             used = [each for role, each in zip(rule.arguments, names, strict=False) if role != "_"]
             if rule.role in _ROLES_WITH_SETTINGS:
-                self._scan.api_inputs += [*_flat(used), *_fields(rule.properties.values())]
+                self._scan.settings += [*_flat(used), *_fields(rule.properties.values())]
             elif rule.role in _ROLES_WITH_HANDLES and "mutex" in rule.arguments[: len(names)]:
-                self._scan.api_inputs += names[rule.arguments.index("mutex")]
+                self._scan.handles += names[rule.arguments.index("mutex")]
             elif "does" in rule.properties:
                 fields = _fields([rule.properties["does"]])
                 targets = fields or _flat(used[:1])
@@ -269,34 +278,52 @@ class _Walker:
         outer = self._locals
         self._locals = dict(outer)
         for item in node.block_items or ():
-            self.visit(item)
+            self.statement(item)
         self._locals = outer
 
-    def loop(self, node: c_ast.For | c_ast.While | c_ast.DoWhile) -> None:
+    def statement(self, node: c_ast.Node | None) -> None:
+        effects, mentions = len(self._effects), len(self._mentions)
+        if isinstance(node, c_ast.If):
+            self.visit(node.cond)
+            own = slice(mentions, len(self._mentions))
+            self.statement(node.iftrue)
+            self.statement(node.iffalse)
+        elif isinstance(node, c_ast.Switch):
+            self.visit(node.cond)
+            own = slice(mentions, len(self._mentions))
+            self._scan.cases[node] = []
+            self._enclose(node)
+        elif isinstance(node, LOOPS):
+            own = self._loop(node)
+        elif node is not None:
+            self.visit(node)
+            own = slice(mentions, mentions if isinstance(node, _CONTAINERS) else len(self._mentions))
+        if node is not None:
+            self._routine.statements[node] = Text(slice(effects, len(self._effects)), own)
+
+    def _loop(self, node: c_ast.Node) -> slice:
+        """Returns what its head mentions."""
         outer = self._locals
         self._locals = dict(outer)
-        effects, mentions = len(self._effects), len(self._mentions)
-        if is_endless(node):
-            self._effects.append(Jump(-1))
+        mentions = len(self._mentions)
         if isinstance(node.cond, c_ast.FuncCall) and _ITERATOR.search(str(getattr(node.cond.name, "name", ""))):
             self._scan.loop_heads.add(node.cond)
+        if is_endless(node) or node.cond in self._scan.loop_heads:
             self._effects.append(Jump(-1))
+        for part in ("init", "cond", "next"):
+            self.visit(getattr(node, part, None))
+        head, start = slice(mentions, len(self._mentions)), len(self._effects)
         self._enclose(node)
-        if is_endless(node) and not any(isinstance(each, Jump) for each in self._effects[effects + 2 :]):
+        if is_endless(node) and not any(isinstance(each, Jump) for each in self._effects[start + 1 :]):
             self._routine.may_not_return = True
-        self._scan.loops[node] = LoopText(slice(effects, len(self._effects)), slice(mentions, len(self._mentions)))
         self._locals = outer
-
-    def switch(self, node: c_ast.Switch) -> None:
-        self._scan.cases[node] = []
-        self._enclose(node)
+        return head
 
     def _enclose(self, node: c_ast.Node) -> None:
         start = len(self._effects)
         self._breakable.append((node, start))
         self._effects.append(Jump(start))  # so that no inner statement starts at the same position
-        for child in node:
-            self.visit(child)
+        self.statement(node.stmt)
         self._breakable.pop()
 
     def case(self, node: c_ast.Case | c_ast.Default) -> None:
@@ -305,8 +332,9 @@ class _Walker:
                 self._scan.cases[switch].append(node)
                 self._effects.append(Jump(start))
                 break
-        for child in node:
-            self.visit(child)
+        self.visit(getattr(node, "expr", None))
+        for statement in node.stmts or ():
+            self.statement(statement)
 
     def leave(self, node: c_ast.Break | c_ast.Continue) -> None:
         self._effects.append(Jump(self._breakable[-1][1] if self._breakable else -1))
@@ -323,10 +351,21 @@ class _Walker:
     def label(self, node: c_ast.Label) -> None:
         self._effects.append(Jump(-1))
         self._labels.add(node.name)
-        self.visit(node.stmt)
+        self.statement(node.stmt)
 
     def nothing(self, node: c_ast.Node) -> None:
         """For types and constants."""
+
+
+def _is_indirect(node: c_ast.Node, variable: Name) -> bool:
+    """Whether the first step away from the variable follows it as a pointer."""
+    outer = None
+    while not isinstance(node, c_ast.ID):
+        outer = outer if isinstance(node, c_ast.Cast) else node
+        node = node.name if isinstance(node, (c_ast.StructRef, c_ast.ArrayRef)) else node.expr
+    if isinstance(outer, c_ast.ArrayRef):
+        return isinstance(variable, Variable) and isinstance(variable.type, c_ast.PtrDecl)
+    return isinstance(outer, c_ast.UnaryOp) or getattr(outer, "type", None) == "->"
 
 
 def _flat(lists: Iterable[list[Name]]) -> list[Name]:
@@ -350,10 +389,7 @@ _VISITORS: dict[type, Callable[[_Walker, Any], None]] = {
     c_ast.Typedef: _Walker.declaration,
     c_ast.FuncCall: _Walker.call,
     c_ast.Compound: _Walker.block,
-    c_ast.For: _Walker.loop,
-    c_ast.While: _Walker.loop,
-    c_ast.DoWhile: _Walker.loop,
-    c_ast.Switch: _Walker.switch,
+    c_ast.AttributedStatement: lambda walker, node: walker.statement(node.stmt),
     c_ast.Case: _Walker.case,
     c_ast.Default: _Walker.case,
     c_ast.Break: _Walker.leave,
