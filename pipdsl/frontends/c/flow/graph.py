@@ -23,6 +23,8 @@ class Kind(Enum):
     END = auto()
     LOCK = auto()
     UNLOCK = auto()
+    BREAK_OFF = auto()
+    """A section is closed only to be resumed, so that one around it can end."""
     FAILED = auto()
     """A try or timed lock gives up."""
     LEAK = auto()
@@ -42,7 +44,7 @@ class Kind(Enum):
     OUT_OF_ORDER = auto()
 
 
-CLOSING = (Kind.UNLOCK, Kind.FAILED, Kind.LEAK, Kind.ABANDON)
+CLOSING = (Kind.UNLOCK, Kind.BREAK_OFF, Kind.FAILED, Kind.LEAK, Kind.ABANDON)
 
 
 class Hold(NamedTuple):

@@ -64,7 +64,7 @@ def lock(call: ApiCall) -> Results:
     candidates = _candidates(call)
     free = [mutex for mutex in candidates if locking.position_of(call.state, mutex) is None] or candidates
     handle = _handle(call)
-    is_branch_choice = isinstance(handle, OneOf) and not handle.doubtful and not call.state.held
+    is_branch_choice = isinstance(handle, OneOf) and not isinstance(handle.origin, Location) and not call.state.held
     guessed = len(candidates) > 1 and not is_branch_choice
     results: Results = []
     for mutex in free:

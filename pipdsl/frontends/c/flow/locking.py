@@ -123,7 +123,7 @@ def finish(frame: Frame, state: State, site: c_ast.Node, kind: Kind) -> None:
 def _close_and_resume(frame: Frame, state: State, site: c_ast.Node, position: int, kind: Kind) -> None:
     inner = [hold for hold in state.held[position + 1 :] if not hold.released]
     while len(state.held) > position + 1:
-        _pop(frame, state, site, Kind.UNLOCK)
+        _pop(frame, state, site, Kind.BREAK_OFF)
     _pop(frame, state, site, Kind.ABANDON if kind is Kind.LEAK and state.held[-1].doubled else kind)
     for hold in inner:
         frame.emit(state, Kind.LOCK, site, hold.mutex, _RESUMED)

@@ -7,10 +7,12 @@ from pipdsl.frontends.c.flow.values import (
     UNKNOWN,
     Later,
     MutexKind,
+    OneOf,
     Pointer,
     Record,
     Unknown,
     Value,
+    contents_of,
     is_doubtful,
     is_reference,
     members,
@@ -35,8 +37,11 @@ def load(frame: Frame, state: State, places: list[Location]) -> Value:
 def _load(frame: Frame, state: State, place: Location) -> Value:
     root = place.root
     value = _descend(frame.whole(state, root), place)
-    if isinstance(value, Unknown) and isinstance(value.origin, Location):
-        return _load_shared(frame, state, value.origin)
+    if source := contents_of(value):
+        return _load_shared(frame, state, source)
+    if isinstance(value, OneOf) and any(sources := [contents_of(each) for each in value.members]):
+        pairs = zip(value.members, sources, strict=True)
+        value = one_of((_load_shared(frame, state, at) if at else each for each, at in pairs), value.origin, True)
     if not _is_shared(frame, root) or isinstance(value, (Unknown, Later)):
         return value
     if isinstance(value, Record):

@@ -43,11 +43,12 @@ class MutexNames:
             root = place.root
             if isinstance(root, AnyOf):
                 return self._common_home(root)
-            homes = self._run.homes.get(root) if isinstance(root, Allocation) else None
-            homes = {home: depth for home, depth in (homes or {}).items() if home.root != root}
+            if not isinstance(root, Allocation):
+                break
+            homes = {home: depth for home, depth in self._run.homes.get(root, {}).items() if home.root != root}
             if not homes:
                 break
-            best = min(homes, key=lambda home: (True, homes[home]) if _is_plain_local(home) else (False, 0))
+            best = _best_home(root, homes)
             place = best.then(Link.POINTEE, *place.path) if place.path else best
         return place
 
@@ -98,8 +99,11 @@ def _groups(mutexes: list[Location]) -> dict[Location, Location]:
     return group_of
 
 
-def _is_plain_local(place: Location) -> bool:
-    return isinstance(place.root, Variable) and place.root.owner is not None and not place.path
+def _best_home(allocation: Allocation, homes: dict[Location, int]) -> Location:
+    """The first that outlives a call, as a pattern if there are many objects; else the outermost local variable."""
+    lasting = [home for home in homes if home.path or not isinstance(home.root, Variable) or not home.root.owner]
+    patterns = [home for home in lasting if home.is_pattern and allocation.many]
+    return next(iter(patterns or lasting), None) or min(homes, key=homes.__getitem__)
 
 
 def _root_text(root: object) -> str | None:

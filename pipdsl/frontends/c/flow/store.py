@@ -16,6 +16,7 @@ from pipdsl.frontends.c.flow.values import (
     Record,
     Unknown,
     Value,
+    contents_of,
     is_doubtful,
     is_reference,
     members,
@@ -99,12 +100,12 @@ class Store:
     def copied_from(self, place: Location) -> list[Location]:
         """The places whose value this one got when a struct around it was assigned."""
         return [
-            value.origin.then(*place.path[length:])
+            source.then(*place.path[length:])
             for length in range(len(place.path))
             if Link.POINTEE not in place.path[length:]
             for writes in self._rounds
             for value in writes.cells.get(Location(place.root, place.path[:length]), ())
-            if isinstance(value, Unknown) and isinstance(value.origin, Location)
+            if (source := contents_of(value))
         ]
 
     def kinds(self, mutex: Location) -> list[MutexKind]:

@@ -78,7 +78,9 @@ class _Round:
         self._spawn([definitions, *(self._start(each, Origin.OUTSIDE) for each in starters)])
         for routine in sorted(self._declared, key=lambda each: each not in relevance.creating):
             if routine not in self._entries:
-                self._spawn([self._start(routine, Origin.DECLARED, n) for n in range(self._instances(routine, None) or 1)])
+                self._spawn(
+                    [self._start(routine, Origin.DECLARED, n) for n in range(self._instances(routine, None) or 1)]
+                )
         for routine in sorted(candidates, key=lambda each: each not in relevance.creating):
             if routine not in self._entries and (self._is_uncalled(routine) or self._is_called_unseen(routine)):
                 self._spawn([self._start(routine, Origin.OUTSIDE)])

@@ -94,9 +94,14 @@ def members(value: Value) -> tuple[Value, ...]:
     return value.members if isinstance(value, OneOf) else (value,)
 
 
+def contents_of(value: Value) -> Location | None:
+    """The shared place, if the value is whatever that holds."""
+    return value.origin if isinstance(value, Unknown) and isinstance(value.origin, Location) else None
+
+
 def is_reference(value: Value) -> bool:
     """Whether it may lead to a mutex or a function."""
-    return isinstance(value, (Pointer, Routine)) or (isinstance(value, Unknown) and isinstance(value.origin, Location))
+    return isinstance(value, (Pointer, Routine)) or contents_of(value) is not None
 
 
 def is_doubtful(value: Value) -> bool:
@@ -187,8 +192,8 @@ def part(value: Value, step: Step) -> Value:
                 return _merged(elements)
             return one_of([*elements, part(value.rest, step)])
         return value.parts[step] if step in value.parts else part(value.rest, step)
-    if isinstance(value, Unknown) and isinstance(value.origin, Location):
-        return Unknown(value.origin.then(step))
+    if source := contents_of(value):
+        return Unknown(source.then(step))
     return 0 if value == 0 else term(step, value)
 
 

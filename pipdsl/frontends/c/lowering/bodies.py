@@ -43,7 +43,7 @@ class BodyBuilder:
     def body(self) -> Body:
         first = [((), each) for start in self._jobs.starts for _, each in self._successors(start, ())]
         edges = self._explore(_START, first, lambda event: event is _END)
-        self._connect_dead_ends(edges, [_END], _END)
+        _connect_dead_ends(edges, [_END], _END)
         return body_of(self._algebra.without_empty(self._paths(edges, _START, [_END], 0)))
 
     def _explore(self, start: Event, first: list[Edge], is_end: Callable[[Event], bool]) -> dict[Event, list[Edge]]:
@@ -56,13 +56,6 @@ class BodyBuilder:
                 edges[event] = [] if event is _NEVER or is_end(event) else self._edges(event)
                 pending += [successor for _, successor in reversed(edges[event])]
         return edges
-
-    def _connect_dead_ends(self, edges: dict[Event, list[Edge]], ends: list[Event], end: Event) -> bool:
-        alive = leading_to(edges, ends)
-        dead = [event for event in edges if event not in alive and (event.kind is Kind.PASS or not edges[event])]
-        for event in dead:
-            edges[event] = [*edges[event], ((), end)] if event is not end else []
-        return bool(dead)
 
     def _paths(self, edges: dict[Event, list[Edge]], start: Event, ends: list[Event], depth: int) -> Parts:
         parts, exact = all_paths(self._algebra, edges, start, ends, MAX_DEPTH - 1 - _LEVELS_PER_SECTION * depth)
@@ -107,11 +100,11 @@ class BodyBuilder:
         depth = len(lock.held)
         edges = self._explore(lock, self._successors(lock, ()), lambda e: e.kind in CLOSING and len(e.held) == depth)
         exits = [event for event in edges if event.kind in CLOSING and len(event.held) == depth]
-        if self._connect_dead_ends(edges, exits, _NEVER):
+        if _connect_dead_ends(edges, exits, _NEVER):
             exits.append(_NEVER)
         leaking = self._leaking_exits(lock, exits, edges)
         failures = [event for event in exits if event.kind is Kind.FAILED]
-        stops = is_region(lock.mutex) and not any(event.kind in (Kind.UNLOCK, Kind.LEAK) for event in exits)
+        stops = is_region(lock.mutex) and all(event.kind in (Kind.ABANDON, Kind.END) for event in exits)
         if stops or all(event in self._view.early for event in edges):
             return [((), event) for event in exits]
         groups: dict[Hashable, list[Event]] = {}
@@ -191,6 +184,18 @@ class BodyBuilder:
             found.update(view.locks_held_at(event))
         self.approximate |= bool(found)
         return found
+
+
+def _connect_dead_ends(edges: dict[Event, list[Edge]], ends: list[Event], end: Event) -> bool:
+    """Let the paths that never reach one of `ends` stop at `end`, after any step. Tells whether there are such."""
+    alive = leading_to(edges, ends)
+    dead = [event for event in edges if event not in alive]
+    after_steps = {event for outgoing in edges.values() for parts, event in outgoing if parts}
+    for event in dead:
+        is_last = event.kind is Kind.PASS or event in after_steps or not edges[event]
+        if event is not end and is_last:
+            edges[event] = [*edges[event], ((), end)]
+    return bool(dead)
 
 
 def _waits(event: Event) -> bool:

@@ -1,4 +1,4 @@
-"""Builds IR trees like regular expressions: equal parts are shared, and what alternatives have in common is factored."""
+"""Builds IR trees like regular expressions: equal parts are shared, and common ends of alternatives factored out."""
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
@@ -37,11 +37,19 @@ class Algebra:
         return self._parts[key, inner]
 
     def sequence(self, first: Parts, second: Parts) -> Parts:
-        """`x x*` and `x* x` become `x+`."""
-        if first and second and _is_star(second[0]) and first[-len(body := second[0].inner[0]) :] == body:
-            return (*first[: -len(body)], *self.repeat(body, at_least_once=True), *second[1:])
-        if first and second and _is_star(first[-1]) and second[: len(body := first[-1].inner[0])] == body:
-            return (*first[:-1], *self.repeat(body, at_least_once=True), *second[len(body) :])
+        """`x x*` and `x* x` become `x+`, and `x*` absorbs an `x?` beside it."""
+        if first and second and _is_star(second[0]):
+            body = second[0].inner[0]
+            if first[-len(body) :] == body:
+                return (*first[: -len(body)], *self.repeat(body, at_least_once=True), *second[1:])
+            if _is_optional(first[-1], body):
+                return first[:-1] + second
+        if first and second and _is_star(first[-1]):
+            body = first[-1].inner[0]
+            if second[: len(body)] == body:
+                return (*first[:-1], *self.repeat(body, at_least_once=True), *second[len(body) :])
+            if _is_optional(second[0], body):
+                return first + second[1:]
         return first + second
 
     def repeat(self, body: Parts, at_least_once: bool = False) -> Parts:
@@ -101,6 +109,10 @@ class Algebra:
 
 def _is_star(part: Part) -> bool:
     return isinstance(part.step, Repeat) and not part.step.at_least_once
+
+
+def _is_optional(part: Part, body: Parts) -> bool:
+    return set(_alternatives((part,))) == {(), *_alternatives(body)} or (_is_star(part) and part.inner == (body,))
 
 
 def _alternatives(body: Parts) -> tuple[Parts, ...]:

@@ -101,7 +101,9 @@ class TaskBuilder:
             self._notes.report(finding)
         period = task.period or self._period(task, jobs)
         is_staged = task.kind is TaskKind.OUTSIDE and thread.entry in self._run.code.scan.addressed and thread.creations
-        approximate = builder.approximate or bool(is_staged)  # a callback that makes tasks may not run beside the others
+        approximate = builder.approximate or bool(
+            is_staged
+        )  # a callback that makes tasks may not run beside the others
         return replace(task, body=body, approximate=approximate and bool(body), period=period)
 
     def _period(self, task: Task, jobs: Jobs) -> Time | None:

@@ -12,7 +12,19 @@ from pycparser import c_ast
 
 from pipdsl.frontends.c.apis.model import Role, Rule
 from pipdsl.frontends.c.reading.program import Function, Unparsed
-from pipdsl.frontends.c.symbols.entities import Declare, Entity, Jump, Name, Pass, PointerCall, Routine, Scope, Text, Variable, Write
+from pipdsl.frontends.c.symbols.entities import (
+    Declare,
+    Entity,
+    Jump,
+    Name,
+    Pass,
+    PointerCall,
+    Routine,
+    Scope,
+    Text,
+    Variable,
+    Write,
+)
 from pipdsl.frontends.c.symbols.index import Index, declares_variable
 
 _FIELD = re.compile(r"(?:->|\.)\s*(\w+)")
