@@ -1,0 +1,52 @@
+"""The classic bounds, computed again from their definitions in docs/paper.md."""
+
+from functools import cached_property
+
+from analyzer.model.budget import Budget
+from analyzer.model.ir import Task
+from analyzer.results.classic import ClassicBounds
+from pipdsl.verify.layout import Layout, Place, closure, group
+from pipdsl.verify.maximum.certificate import Program
+from pipdsl.verify.maximum.options import Option
+from pipdsl.verify.outcome import expect, require, show
+
+
+class Classics:
+    def __init__(self, layout: Layout, budget: Budget) -> None:
+        self._layout, self._budget = layout, budget
+        self._options = {place: _option(place, layout) for place in layout.places}
+
+    def check(self, task: Task, claimed: ClassicBounds) -> None:
+        layout, level = self._layout, self._layout.least(task)
+        lower = group([p for p in layout.places if layout.least(p.task) < level], lambda place: place.resource)
+        direct = {call.resource for call in layout.calls if layout.most(call.task) >= level}
+        direct |= {name for name, places in lower.items() if places[0].shield >= level}
+
+        def asked_inside(name: str) -> set[str]:
+            calls = [(p.task, s.resource) for p in lower[name] for s in p.inner if layout.may_wait(s)]
+            return {inner for asker, inner in calls if any(place.task is not asker for place in lower[inner])}
+
+        options = [self._options[place] for name in closure(direct, asked_inside) for place in lower[name]]
+        by_job = group(options, lambda option: option.task.name)
+        by_holding = group(
+            options, lambda option: "".join(option.holds) or f"{option.place.resource} {option.task.name}"
+        )
+        sums = [sum(max(option.length for option in its) for its in by.values()) for by in (by_job, by_holding)]
+        longest = max((option.length for option in options if option.place.resource in direct), default=0)
+        expect("min_of_sums_bound", claimed.min_of_sums, min(sums))
+        expect("ceiling_bound", claimed.ceiling, longest)
+        heaviest = (
+            self._program.exceeding(options, frozenset(), claimed.assignment - self._program.tick) if options else []
+        )
+        is_reached = heaviest is not None and sum(option.length for option in heaviest) == claimed.assignment
+        is_most = not options or self._program.exceeding(options, frozenset(), claimed.assignment) is None
+        require(is_reached and is_most, f"assignment_bound is not {show(claimed.assignment)}")
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(list(self._options.values()), self._budget)
+
+
+def _option(place: Place, layout: Layout) -> Option:
+    is_merged = layout.system.resources[place.resource].merged
+    return Option(place, place.section.duration or 0, frozenset([] if is_merged else [place.resource]))

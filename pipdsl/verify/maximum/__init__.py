@@ -1,0 +1,1 @@
+"""Shows that no schedule blocks for longer than a claimed value."""

@@ -1,0 +1,68 @@
+"""What leaves a priority without any number: a hang, a leak, or something that the model lacks."""
+
+from analyzer.model.ir import Protocol, Task, Unmodelled
+from analyzer.results.locks import LockOrder
+from pipdsl.verify.consistency import spans_cores
+from pipdsl.verify.layout import Layout, Place
+from pipdsl.verify.maximum.stretches import Level
+from pipdsl.verify.outcome import Failed, require
+
+
+class Doubts:
+    def __init__(self, layout: Layout, order: LockOrder) -> None:
+        self._layout = layout
+        self._leaks = [place for place in layout.places if place.section.leaks]
+        hung = order.frozen | order.undecided | layout.behind(place.resource for place in self._leaks)
+        self._endless = hung | order.until_timeout
+        self._resuming = order.until_timeout | hung.intersection(call.resource for call in layout.timed_calls)
+        self._unmodelled = [(job, step) for job in layout.jobs for step in job.inside if isinstance(step, Unmodelled)]
+
+    def stalling(self, task: Task) -> set[str]:
+        """The mutexes that the task may wait for while any other job runs."""
+        opaque = {
+            p.resource
+            for p in self._layout.places
+            if self._unmodelled and any(isinstance(s, Unmodelled) for s in p.inside)
+        }
+        return opaque | self._endless | self._hidden_from(task)
+
+    def check_task(self, task: Task) -> None:
+        require(not spans_cores(self._layout.system), "no number holds on several cores")
+        require(task.priority is not None, "no number holds for an unknown priority")
+        for section in filter(self._layout.may_wait, task.sections):
+            require(section.resource not in self._endless, f"it can wait for {section.resource} without end")
+
+    def check_level(self, level: Level) -> None:
+        """A job that hangs for good is no longer pending, so only those that go on concern the other tasks."""
+        for name in sorted(self._resuming.intersection(level.askers)):
+            raise Failed(f"a wait for {name} has no known length")
+        for stretch in level.stretches:
+            place = stretch.place
+            if stretch.length is None:
+                raise Failed(f"{place.task.name} can block for a time that is not given")
+            for leak in self._leaks:
+                keeps_boost = level.all.keeps_boost and self._layout.inherits(leak.resource)
+                if leak is place or (keeps_boost and leak.task is place.task):
+                    raise Failed(f"{place.task.name} may never unlock {leak.resource}")
+        for job, step in self._unmodelled:
+            require(not self._can_block(level, job, step), f"code of {job.task.name} that is not modelled may block")
+
+    def _hidden_from(self, task: Task) -> set[str]:
+        named = (step.resources for job, step in self._unmodelled if job.task is not task)
+        return {name for names in named for name in (self._layout.mutexes if names is None else names)}
+
+    def _can_block(self, level: Level, job: Place, step: Unmodelled) -> bool:
+        task, system = job.task, self._layout.system
+        others = {name for other in system.tasks if other is not task for name in other.resources}
+        is_lower = self._layout.least(task) < level.priority
+        if step.resources is None:
+            return is_lower or bool(others) or any(other is not job for other, _ in self._unmodelled)
+        raising = {
+            name for name, its in system.resources.items() if its.protocol not in (Protocol.INHERIT, Protocol.NONE)
+        }
+        if is_lower and any(name in raising or level.is_wanted(name, task.name) for name in step.resources):
+            return True
+        own = [stretch for stretch in level.stretches if stretch.place.task is task]
+        is_raised = job in level.upper or any(step in stretch.extent.inside for stretch in own)
+        is_shared = not step.resources.isdisjoint(others | self._hidden_from(task))
+        return bool(own and level.all.keeps_boost) or (is_raised and is_shared)

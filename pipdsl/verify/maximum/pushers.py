@@ -1,0 +1,145 @@
+"""Whether pushers can bring about a chain's late entries: "Deciding a late entry" in docs/method.md.
+
+Arrivals are undone from the most urgent down, keeping every state that the less urgent jobs may have been in. A doubt
+counts in the chain's favour, so that "unreachable" is sure.
+"""
+
+from collections.abc import Iterator, Set
+from itertools import groupby
+from typing import NamedTuple, TypeAlias
+
+from analyzer.model.budget import Budget
+from pipdsl.verify.layout import Place, Way, best, group
+from pipdsl.verify.maximum.options import Option
+from pipdsl.verify.maximum.stretches import Level
+from pipdsl.verify.outcome import keep_time
+
+_MAX_STATES = 2_000
+
+
+class _Stand(NamedTuple):
+    """A job on its way to a section. It is `depth` sections deep, and has made the passes up to its next lock."""
+
+    place: Place
+    way: Way
+    depth: int
+    is_pusher: bool
+    """It ends by waiting for the section's mutex."""
+
+    def holds(self) -> list[str]:
+        return [outer.resource for outer in self.place.nest[: self.depth]]
+
+    def passes(self, since: int) -> frozenset[tuple[Place, str]]:
+        return frozenset((self.place, name) for depth, name in self.way if since < depth <= self.depth)
+
+
+_State: TypeAlias = frozenset[_Stand]
+_Undone: TypeAlias = tuple[_State, frozenset[tuple[Place, str]]]
+"""An earlier state, and who has had to pass what since then."""
+
+
+class Pushers:
+    """`plain` are the tasks that behave as in the textbook, and share mutexes only with each other."""
+
+    def __init__(self, level: Level, plain: Set[str], budget: Budget) -> None:
+        self._level, self._layout, self._plain, self._budget = level, level.layout, plain, budget
+        self.has_ruled_out = False
+
+    def unreachable_part(self, chain: list[Option]) -> list[Option]:
+        """A small one; empty if none is found."""
+        chain = [option for option in chain if option.task.name in self._plain]
+        least = self._layout.least
+        late = [[a, b] for a in chain for b in chain if a.passes & b.holds and least(a.task) > least(b.task)]
+        likely = [option for option in chain if len(option.place.nest) == 1 or any(option in pair for pair in late)]
+        part = next((part for part in [*late, likely, chain] if late and not self._may_be_reached(part)), [])
+        for option in sorted(part, key=lambda option: option.length):
+            rest = [other for other in part if other is not option]
+            part = part if self._may_be_reached(rest) else rest
+        self.has_ruled_out |= bool(part)
+        return part
+
+    def _may_be_reached(self, chain: list[Option]) -> bool:
+        layout = self._layout
+        if not any(a.passes & b.holds for a in chain for b in chain if a is not b):
+            return True
+        taken = set(self._level.roots).union(*(option.holds for option in chain))
+        gates = {outer.resource for option in chain for outer in option.place.around}
+        useful = layout.behind(gates)
+        lower = {task.name for task in self._level.lower} - {option.task.name for option in chain}
+        calls = [call for call in layout.calls if call.resource in useful and call.task.name in lower]
+        states = [frozenset(map(self._last_stand, chain))]
+        places = sorted([*calls, *(option.place for option in chain)], key=lambda place: -layout.least(place.task))
+        for priority, _ in groupby(places, key=lambda place: layout.least(place.task)):
+            usable = (
+                c for c in calls if layout.least(c.task) <= priority and taken.isdisjoint(layout.held_in(c.around))
+            )
+            pushers = [_Stand(call, way, len(call.nest) - 1, True) for call in usable for way in call.ways]
+            states = best(
+                [earlier for state in states for earlier in self._before(priority, state, pushers)], _is_easier
+            )
+            if not states or len(states) > _MAX_STATES:
+                break
+            taken.update(*(option.passes for option in chain if option.task.priority == priority))
+        return bool(states)
+
+    def _last_stand(self, option: Option) -> _Stand:
+        """A timed lock can push at any moment and leave no trace, so what it can bring about is granted."""
+        timed = {call.resource for call in self._layout.timed_calls}
+        nest = option.place.nest
+        free = (depth for depth, outer in enumerate(nest, 1) if timed and timed & self._layout.behind([outer.resource]))
+        return _Stand(option.place, option.way, next(free, len(nest)), False)
+
+    def _before(self, priority: float, state: _State, pushers: list[_Stand]) -> Iterator[_State]:
+        """The states before the jobs of this priority arrived. Their passes are judged by what was held then."""
+        keep_time(self._budget)
+        arriving = [stand for stand in pushers if stand.place.task.priority == priority]
+        undone: list[_Undone] = [(state, frozenset())]
+        arrivals = group(arriving, lambda stand: stand.place.task.name)
+        for name in [*arrivals] * len(arrivals):  # Equals can take turns in any order.
+            undone = list(
+                dict.fromkeys(
+                    [
+                        *undone,
+                        *(
+                            (earlier, passed | more)
+                            for later, passed in undone
+                            for pusher in arrivals[name]
+                            if all(stand == pusher or stand.place.task.name != name for stand in later)
+                            for earlier, more in self._before_push(later | {pusher}, pusher, pushers, {name})
+                        ),
+                    ]
+                )
+            )
+        for stands, passed in undone:
+            earlier = frozenset(stand for stand in stands if stand.place.task.priority != priority)
+            passed = passed.union(*(stand.passes(-1) for stand in stands - earlier))
+            holders = {name: stand.place for stand in earlier for name in stand.holds()}
+            if all(holders.get(name, place) is place for place, name in passed):
+                yield earlier
+
+    def _before_push(
+        self, state: _State, waiter: _Stand, pushers: list[_Stand], waiting: set[str]
+    ) -> Iterator[_Undone]:
+        """The states before the waiter's request moved a holder on. That may be another pusher, which passes it on."""
+        keep_time(self._budget)
+        wanted, present = waiter.place.resource, {stand.place.task.name for stand in state}
+        holders = [stand for stand in state if wanted in stand.holds()]
+        if not holders or wanted not in self._layout.exclusive:
+            holders += [stand for stand in pushers if wanted in stand.holds() and stand.place.task.name not in present]
+        for holder in holders:
+            name = holder.place.task.name
+            if name in waiting:
+                continue
+            undone: list[_Undone] = [(state, frozenset())] if holder in state else []
+            if holder.is_pusher and holder.depth == len(holder.place.nest) - 1:
+                undone += self._before_push(state | {holder}, holder, pushers, waiting | {name})
+            for stands, passed in undone:
+                for depth in range(holder.holds().index(wanted) + 1, holder.depth + 1):
+                    yield stands - {holder} | {holder._replace(depth=depth)}, passed | holder.passes(depth)
+
+
+def _is_easier(state: _State, other: _State) -> bool:
+    """Each job of the state is at most as deep as it is in the other."""
+    return all(
+        any(a[:2] == b[:2] and a.depth <= b.depth for b in other) for a in state - other for other in [other - state]
+    )

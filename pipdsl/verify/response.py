@@ -1,0 +1,163 @@
+"""Response times and verdicts, computed again by the formulas of docs/response-times.md."""
+
+from fractions import Fraction
+from itertools import pairwise
+from math import inf, lcm
+from typing import NamedTuple
+
+from analyzer.model.budget import Budget
+from analyzer.model.ir import Repeat, Section, Task, TaskKind, walk, walk_holding
+from analyzer.model.time import Time, simplest
+from analyzer.results.analysis import Analysis, TaskResult
+from analyzer.results.blocking import Status
+from analyzer.results.timing import Response
+from pipdsl.verify.consistency import errors
+from pipdsl.verify.layout import Layout, Place, sleep_in, waits_in
+from pipdsl.verify.outcome import Failed, expect, keep_time, require, show
+
+
+class _Job(NamedTuple):
+    task: Task
+    work: Time
+    """a: the wcet and the switches."""
+    waits: int
+    sleep: Time
+    nested_calls: int
+    sleeps_holding: bool
+
+
+class _Stream(NamedTuple):
+    cost: Time
+    period: Time
+    jitter: Time
+
+
+class Responses:
+    def __init__(self, analysis: Analysis, layout: Layout, budget: Budget) -> None:
+        self._analysis, self._layout, self._budget = analysis, layout, budget
+        self._jobs = {job.task.name: self._job(job) for job in layout.jobs}
+        self._open = {job.task.name for job in layout.jobs if job.task.wcet is None or _sleeps_freely(job)}
+        self._claimed = {result.task.name: result.response and result.response.value for result in analysis.tasks}
+        self._any_timed = any(task.wcet is not None or task.deadline is not None for task in analysis.system.tasks)
+
+    def is_due(self, task: Task) -> bool:
+        return self._any_timed and (task.period, task.deadline) != (None, None)
+
+    def check(self, result: TaskResult) -> str:
+        task, blocking, response = result.task, result.blocking, result.response
+        if response is None or blocking is None or not self.is_due(task):
+            raise Failed("it is missing" if response is None else "the task has no deadline to meet")
+        deadline = task.period if task.deadline is None else task.deadline
+        expect("the deadline", response.deadline, deadline)
+        above = [job for job in self._jobs.values() if self._can_delay(job.task, task)]
+        if blocking.value is None:
+            return _without_value(response, False if blocking.status is Status.UNBOUNDED else None, "no blocking time")
+        if task.name in self._open or any(job.task.name in self._open or not job.task.period for job in above):
+            return _without_value(response, None, "a figure is missing")
+
+        own, switch = self._jobs[task.name], self._analysis.system.context_switch
+        below = (job for job in self._jobs.values() if job is not own and not self._is_at_or_above(job.task, task))
+        delay = blocking.value and blocking.value + (switch and 2 * switch * sum(job.nested_calls for job in below))
+        stream = _Stream(own.work + own.sleep + own.waits * delay, task.period or 0, task.jitter)
+        others = [self._stream(job, task, delay) for job in above]
+        load = sum((Fraction(other.cost, other.period) for other in others), Fraction())
+        if load >= 1 or (stream.period and load + Fraction(stream.cost, stream.period) > 1):
+            return _without_value(response, False, "overload")
+        expect("the cost of a job", response.cost, stream.cost)
+        expect("the blocking of a job", response.blocking, (own.waits + 1) * blocking.value)
+        value = self._value(response, stream, others, delay, load)
+        expect("the response time", response.value, value)
+        expect("the slack", response.slack, (deadline or 0) - value)
+        expect("'schedulable'", response.schedulable, value <= (deadline or 0))
+        is_reported = any(task.name in found.tasks for found in errors(self._analysis, "missed-deadline"))
+        require(is_reported != response.schedulable, "the verdict and the finding missed-deadline do not agree")
+        return f"computed again: {show(value)} {'meets' if response.schedulable else 'misses'} the deadline {show(deadline)}"
+
+    def _value(self, response: Response, own: _Stream, others: list[_Stream], delay: Time, load: Fraction) -> Time:
+        """The longest response of the jobs examined, once it is clear that no later job is slower."""
+
+        def demand(job: int, window: Time) -> Time:
+            keep_time(self._budget)
+            arrivals = sum(-((-window - jitter) // period) * cost for cost, period, jitter in others)
+            return delay + (job + 1) * own.cost + arrivals
+
+        burst = delay + sum(cost * (1 + Fraction(jitter, period)) for cost, period, jitter in others)
+        linear = (burst + (response.jobs + 1) * own.cost) / (1 - load) - response.jobs * own.period + own.jitter
+        window, longest, latest = delay + sum(other.cost for other in others), Fraction(0), Fraction(0)
+        worst = response.worst
+        for job in range(response.jobs):
+            require(not job or latest > own.period > 0, f"the busy period has ended before job {job}")
+            windows = [window + own.cost]
+            while (window := demand(job, windows[-1])) != windows[-1]:
+                windows.append(window)
+            latest = Fraction(window - job * own.period + own.jitter)
+            longest = max(longest, latest)
+            if worst and worst.job == job:
+                is_rising = all(
+                    earlier < later == demand(job, earlier) for earlier, later in pairwise(worst.iterations)
+                )
+                require(is_rising and worst.iterations[-1:] == (window,), "the iterations do not follow the recurrence")
+                expect(f"the response of job {job}", worst.response, latest)
+        require(
+            worst.job < response.jobs and worst.response == longest if worst else not response.jobs,
+            "'worst' is not the slowest job",
+        )
+        if response.is_bound:
+            require((response.value or 0) >= linear, "the value is below the linear bound")
+            return max(longest, response.value or 0)
+        has_ended = response.jobs and (not own.period or latest <= own.period)
+        require(
+            has_ended or linear <= longest or response.jobs * own.period >= _hyperperiod([own, *others]),
+            "a later job may be slower",
+        )
+        return simplest(longest)
+
+    def _stream(self, job: _Job, victim: Task, delay: Time) -> _Stream:
+        task, response = job.task, self._claimed.get(job.task.name)
+        is_above = task.priority is not None and task.priority != victim.priority
+        if job.waits and is_above and response is not None and not job.sleeps_holding:
+            return _Stream(job.work, task.period or 0, response - job.work)
+        return _Stream(job.work + job.sleep + job.waits * delay, task.period or 0, task.jitter)
+
+    def _can_delay(self, task: Task, victim: Task) -> bool:
+        is_masked = victim.kind is TaskKind.INTERRUPT and task.kind is not TaskKind.INTERRUPT
+        return task is not victim and not is_masked and (task.priority is None or self._is_at_or_above(task, victim))
+
+    def _is_at_or_above(self, task: Task, victim: Task) -> bool:
+        return self._layout.least(task) >= self._layout.least(victim)
+
+    def _job(self, job: Place) -> _Job:
+        task, layout = job.task, self._layout
+        rivals = {name: sum(place.task is not task for place in layout.on[name]) for name in task.resources}
+        sleep, waits = (0, 0) if _sleeps_freely(job) else (sleep_in(job.section), waits_in(job.section))
+        looped = {id(step) for loop in job.inside if isinstance(loop, Repeat) for step in walk(loop.body)}
+        outermost = {id(step) for step, held in walk_holding(task.body) if not held}
+
+        def calls(section: Section) -> int:
+            count = rivals[section.resource] if section.resource in layout.mutexes else 0
+            return (int(waits) + 1) * count if id(section) in looped else min(count, 1)
+
+        switches = 2 * (1 + int(waits) + sum(map(calls, task.sections)))
+        return _Job(
+            task,
+            (task.wcet or 0) + switches * layout.system.context_switch,
+            int(waits),
+            simplest(Fraction(sleep)),
+            sum(calls(section) for section in task.sections if id(section) not in outermost),
+            any(rivals[place.resource] for place in layout.sleepers if place.task is task),
+        )
+
+
+def _sleeps_freely(job: Place) -> bool:
+    return inf in (sleep_in(job.section), waits_in(job.section))
+
+
+def _without_value(response: Response, verdict: bool | None, reason: str) -> str:
+    require((response.value, response.slack, response.worst) == (None, None, None), f"there can be none: {reason}")
+    expect(f"'schedulable' ({reason})", response.schedulable, verdict)
+    return f"{'no verdict' if verdict is None else 'not schedulable'}: {reason}"
+
+
+def _hyperperiod(streams: list[_Stream]) -> Fraction:
+    scale = lcm(*(stream.period.denominator for stream in streams))
+    return Fraction(lcm(*(int(stream.period * scale) for stream in streams)), scale)
