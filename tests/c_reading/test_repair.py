@@ -16,6 +16,7 @@ STATEMENTS = {
     "x = (LIMIT) - 1;": "x = LIMIT - 1;",
     "x = (u32)-1;": "x = (u32) (-1);",
     "x = (T)y + (T *)z + (T)1;": "x = (((T) y) + ((T *) z)) + ((T) 1);",
+    "x = (word)(unsigned long)(p) + (word)(half)y;": "x = ((word) ((unsigned long) p)) + ((word) ((half) y));",
     "(callback)(x);": "callback(x);",
     "int count_t = 2; x = (count_t) - 1;": "int count_t = 2; x = count_t - 1;",
     "x = sizeof(T) * sizeof(T *) + sizeof(struct s);": "x = ((sizeof(T)) * (sizeof(T *))) + (sizeof(struct s));",
@@ -141,7 +142,7 @@ def test_macro_calls_at_file_scope(tmp_path):
 @pytest.mark.parametrize("damage", ["x = = 1;", "goto *p;", "int inner(void) { return 1; }", "if (x) {", "f(;", "}"])
 def test_damage_costs_one_function(tmp_path, damage):
     sound = "void {}(void) {{\n take(m);\n}}\n"
-    damaged = f"static void two(void) {{\n {damage}\n helper(); take(m);\n}}\n"
+    damaged = f"__attribute__((cold)) static void two(void) {{\n {damage}\n helper(); take(m);\n}}\n"
     program = read(tmp_path, f"int a;\n{sound.format('one')}int b;\n{damaged}{sound.format('three')}")
     assert list(functions(program)) == ["one", "three"]
     assert [declaration.name for declaration in program.files[0].declarations] == ["a", "b"]
@@ -149,6 +150,16 @@ def test_damage_costs_one_function(tmp_path, damage):
     assert (lost.name, lost.is_function, lost.static) == ("two", True, True)
     assert {"helper", "take"} <= lost.mentions
     assert fates(program) == [(3, "parsed"), (8, "unparsed"), (11, "parsed")]
+
+
+def test_a_damaged_declaration_does_not_cost_the_next_function(tmp_path):
+    program = read(tmp_path, "int a[2 = 1;\nint b;\nvoid f(void) {\n take(m);\n}")
+    assert (fates(program), [each.name for each in unparsed(program)]) == ([(4, "parsed")], ["a"])
+
+
+def test_a_function_after_junk_is_still_a_function(tmp_path):
+    (lost,) = unparsed(read(tmp_path, "\x1b[32m\nvoid f(void) {\n take(m);\n}"))
+    assert lost.is_function
 
 
 @pytest.mark.parametrize("code", ['asm("" :: "r"(take(m)));', "static int x take(m);", "int x take(m) y;"])

@@ -37,20 +37,23 @@ def _by_layout(tokens: list[Token]) -> Iterator[list[Token]]:
 
 
 def _split_damaged(tokens: list[Token], api: frozenset[str]) -> list[Chunk]:
+    """A piece is some declarations and then one function. Each that is sound by itself is kept."""
     items = group(tokens)
     if items is not None:
         return _split(items, api)
-    depth = sound = 0  # the declarations before the damaged function
+    statements: list[list[Token]] = [[]]
+    braces, is_in_function = 0, False
     for index, token in enumerate(tokens):
-        depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
-        if depth < 0 or (token.text == "{" and tokens[index - 1].text == ")"):
-            break
-        if depth == 0 and token.text == ";":
-            sound = index + 1
-    before = group(tokens[:sound])
-    if before is None:
-        before, sound = [], 0
-    return [*_split(before, api), Chunk(list(tokens[sound:]), balanced=False)]
+        statements[-1].append(token)
+        braces += (token.text == "{") - (token.text == "}")
+        is_in_function |= braces < 0 or (token.text == "{" and tokens[index - 1].text == ")")
+        if token.text == ";" and braces == 0 and not is_in_function:
+            statements.append([])
+    chunks = []
+    for statement in statements:
+        items = group(statement)
+        chunks += [Chunk(list(statement), balanced=False)] if items is None else _split(items, api)
+    return chunks
 
 
 def _split(items: list[Item], api: frozenset[str]) -> list[Chunk]:

@@ -17,7 +17,9 @@ from pipdsl.frontends.c.reading.repair.groups import (
     Role,
     bracketed,
     contents,
+    find,
     flatten,
+    group,
     in_role,
     made,
     split,
@@ -155,9 +157,13 @@ def _first_argument(macro: list[Item]) -> str:
 
 
 def _unparsed(head: list[Item], chunk: Chunk, raw: list[Token], error: Rejected) -> Unparsed:
+    is_function = chunk.body is not None
+    if not chunk.balanced:
+        brace = find(head, "{")
+        is_function = brace < len(head) and find(head, "=") > brace
+        head = standardize(group(raw[: find(chunk.head, "{")]) or head[:brace])
     end = next((index for index, item in enumerate(head) if item.text in ("(", "()", "=", "[", "[]")), len(head))
     name = next((item.text for item in reversed(head[:end]) if is_name(item)), None)
-    is_function = chunk.body is not None or (not chunk.balanced and end < len(head) and head[end].text == "(")
     static = any(item.text == "static" for item in head[:end])
     mentions = frozenset(token.text for token in raw if token.is_word)
     return Unparsed(name, is_function, static, mentions, str(error), error.token.span, extent(raw[0], raw[-1]))

@@ -110,9 +110,18 @@ def _is_type(items: list[Item], index: int, names: Names) -> bool:
         return False
     if following.is_word or is_literal(following) or following.text in ("{}", "!", "~"):
         return True
+    if following.text == "()" and len(inner) == 1 and _casts_again(items, index + 1):
+        return True
     if len(inner) > 1 or (following.text not in _PREFIX and following.text != "()"):
         return False
     return names.is_type(inner[0].text) or _reads_as_cast(inner[0].text, items, index + 1, names)
+
+
+def _casts_again(items: list[Item], index: int) -> bool:
+    """Whether these parentheses can only be a second cast, as in `(A)(B)x`."""
+    inner = contents(items[index])
+    has_operand = index + 1 < len(items) and (is_name(items[index + 1]) or is_literal(items[index + 1]))
+    return has_operand or (bool(inner) and _spells_type(inner))
 
 
 def _reads_as_cast(name: str, items: list[Item], index: int, names: Names) -> bool:

@@ -22,7 +22,7 @@ TYPEOF = "typeof"
 
 _TYPE_NAME = re.compile(
     r"""\w+(_[tT]|_type|_TYPE|Type|TypeDef|_Handle|_Struct)
-      | (?i: [usif](8|16|32|64) | [us]?int(8|16|32|64)[us]? | bool | boolean | u_?(char|short|int|long) )
+      | (?i: _*[usif](8|16|32|64) | [us]?int(8|16|32|64)[us]? | bool | boolean | u_?(char|short|int|long) )
       | VOID | CHAR | SHORT | INT | LONG | BYTE | D?WORD | FILE | STATUS | FUNCPTR | VOIDFUNCPTR | CPU_[A-Z0-9]+
       | OS_(TASK_PTR|PRIO|TICK|OPT|ERR|TCB|MUTEX) | TX_(MUTEX|THREAD) | SEM_ID | rtems_(id|task_\w+|interval)
       | os(ThreadId|MutexId|Priority) | typeof""",
