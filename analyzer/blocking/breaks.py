@@ -135,7 +135,7 @@ def _chain_breaks(reach: Reach, holder: Site, call: Site, own: int) -> Iterator[
     if within is None or _share_a_lock(call, holder):
         return
     waiter, request = call.actor, Request(call, within)
-    if _can_overtake(call, holder) or _can_queue_together(reach, holder):
+    if reach.layout.hides_locks or _can_overtake(call, holder) or _can_queue_together(reach, holder):
         yield Break(Flaw.CHAIN_NOT_FOLLOWED, holder, request, max(own, waiter.priority.least), (waiter,))
         return
     for push, is_held in _pushes(reach, call, holder):
@@ -155,8 +155,7 @@ def _can_overtake(call: Site, holder: Site) -> bool:
     """The waiter can run up to its call while the holder is in its section, with no third task's help."""
     waiter = call.actor
     rank = max(waiter.priority.most, waiter.shield, *[held.shield for held in call.around])
-    holder_stops = holder.requests or holder.waits or holder.actor.hides_locks
-    return rank >= holder.actor.priority.least or bool(holder_stops) or waiter.hides_locks
+    return rank >= holder.actor.priority.least or bool(holder.requests or holder.waits)
 
 
 def _can_queue_together(reach: Reach, holder: Site) -> bool:

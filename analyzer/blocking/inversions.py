@@ -31,18 +31,19 @@ def staged_inversion(reach: Reach, programs: Programs, gaps: Sequence[Gap]) -> I
     return None
 
 
-def explored_inversion(reach: Reach, victim: Actor, gaps: Sequence[Gap], max_states: int) -> Inversion | None:
-    """A schedule of a few tasks is also one of the whole system."""
-    tried: set[frozenset[Actor]] = set()
+def explored_inversion(
+    reach: Reach, gaps: Sequence[Gap], max_states: int, explored: dict[frozenset[Actor], Explored]
+) -> Inversion | None:
+    """A schedule of a few tasks is also one of the whole system. `explored` is a cache for these rules."""
+    casts: dict[frozenset[Actor], Gap] = {}
     for gap in _one_runner_each(gaps):
-        cast = frozenset([victim, *involved(gap.broken), *gap.runners])
-        if cast not in tried:
-            tried.add(cast)
-            worst = Explored(reach.layout, reach.rules, cast, max_states // _GAPS_TO_EXPLORE).worst
-            if victim in worst and (inversion := inversion_in(reach, worst[victim], [gap])):
+        casts.setdefault(frozenset([*involved(gap.broken), *gap.runners]), gap)
+    for cast, gap in islice(casts.items(), _GAPS_TO_EXPLORE):
+        if cast not in explored:
+            explored[cast] = Explored(reach.layout, reach.rules, cast, max_states // _GAPS_TO_EXPLORE)
+        for case in explored[cast].worst.values():
+            if inversion := inversion_in(reach, case, [gap]):
                 return inversion
-        if len(tried) == _GAPS_TO_EXPLORE:
-            break
     return None
 
 

@@ -122,6 +122,7 @@ class Layout:
                 self.nested_calls.setdefault(site.name, []).append(site)
             if site.section.acquire is Acquire.TIMED:
                 self.timed_calls.setdefault(site.name, []).append(site)
+        self.hides_locks = any(actor.hides_locks for actor in self.actors)
         self.sleepy = [site for site in self.sites if site.waits]
         self.self_raising = [site for site in self.sites if site.shield > self.bottom]
         """The ceiling sections and the non-preemptive regions."""

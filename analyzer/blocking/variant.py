@@ -45,6 +45,7 @@ class Variant:
         self._setting, self._layout, self._index = setting, setting.layout, index
         self._rules = setting.kernel.variants[index]
         self._inversions: list[Inversion] = []
+        self._explored_parts: dict[frozenset[Actor], Explored] = {}
 
     def bound(self, victim: Actor) -> Bound | list[Doubt]:
         """A safe bound at this task's priority, or all the reasons why there is none."""
@@ -84,7 +85,7 @@ class Variant:
             return None
         trace = simulate(self._layout.system, self._rules, case.witness)
         is_faithful = not any(site.resource.merged for site in self._layout.sites) and not reach.borrowed
-        is_all = self._explored.is_complete and is_faithful and not any(a.hides_locks for a in self._layout.actors)
+        is_all = self._explored.is_complete and is_faithful and not self._layout.hides_locks
         return measure(self._layout.system, victim.task, case.witness, trace, self._index), is_all
 
     def _staged(self, victim: Actor, reach: Reach, chain: Chain) -> Reached:
@@ -115,7 +116,7 @@ class Variant:
         inversion = staged_inversion(reach, self._setting.programs, gaps)
         if inversion or not self._may_explore:
             return inversion
-        inversion = explored_inversion(reach, victim, gaps, self._setting.max_states)
+        inversion = explored_inversion(reach, gaps, self._setting.max_states, self._explored_parts)
         if inversion or victim not in self._explored.worst:
             return inversion
         return inversion_in(reach, self._explored.worst[victim], gaps)

@@ -97,6 +97,11 @@ def test_a_sleep_elsewhere_can_still_end_an_obstruction():
     assert summary(awake.replace("J4 [Z:1]", "J4 [Z:1 wait]")).split()[0] == "20"
 
 
+def test_unmodelled_code_can_be_the_pusher_of_a_late_entry():
+    text = 'J1 [A:1] [B:1]; J2 unmodelled:"a hook" {Q}; J3 [A:1] [B:10]; J4 [Q:11 [A:10]]'
+    assert summary(text).split()[0] == "<=20"
+
+
 def test_a_sleep_of_known_length_gives_a_bound():
     assert summary("J1 [A:1]; J2 [A:2 wait:5]; J3 [A:3]") == "<=7 3 0"
     periodic = "J1 period=100 wcet=3 [A:1] [B:1]; J2 period=200 wcet=3 [A:2 wait:5]; J3 [B:2 wait:5]"
