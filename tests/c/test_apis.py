@@ -21,7 +21,8 @@ PROGRAMS = {
     "zephyr": """
         K_MUTEX_DEFINE(m); K_SEM_DEFINE(s, 1, 1); K_TIMER_DEFINE(timer, NULL, NULL);
         void fast(void) { k_timer_start(&timer, K_NO_WAIT, K_MSEC(10));
-            while (true) { k_timer_status_sync(&timer); if (k_mutex_lock(&m, K_NO_WAIT) != -EBUSY) k_mutex_unlock(&m); } }
+            while (true) { k_timer_status_sync(&timer);
+            if (k_mutex_lock(&m, K_NO_WAIT) != -EBUSY) k_mutex_unlock(&m); } }
         void run(void) { k_mutex_lock(&m, K_FOREVER); k_mutex_lock(&m, K_FOREVER); k_sem_take(&s, K_FOREVER);
             k_sem_give(&s); k_mutex_unlock(&m); k_mutex_unlock(&m); }
         K_THREAD_DEFINE(slow, 9, run, NULL, NULL, NULL, K_PRIO_PREEMPT(7), 0, 0);
@@ -37,7 +38,8 @@ PROGRAMS = {
             pthread_mutex_unlock(&s); pthread_mutex_unlock(&m); return NULL; }
         int main(void) { pthread_mutexattr_t ma; pthread_attr_t a; struct sched_param sp = {10}; pthread_t x, y;
             pthread_mutexattr_init(&ma); pthread_mutexattr_setprotocol(&ma, PTHREAD_PRIO_INHERIT);
-            pthread_mutex_init(&m, &ma); pthread_attr_init(&a); pthread_attr_setinheritsched(&a, PTHREAD_EXPLICIT_SCHED);
+            pthread_mutex_init(&m, &ma); pthread_attr_init(&a);
+            pthread_attr_setinheritsched(&a, PTHREAD_EXPLICIT_SCHED);
             pthread_attr_setschedparam(&a, &sp); pthread_attr_setguardsize(&a, 0); pthread_create(&x, &a, slow, NULL);
             sp.sched_priority = sched_get_priority_max(SCHED_FIFO); pthread_attr_setschedparam(&a, &sp);
             pthread_create(&y, &a, fast, NULL); pthread_join(x, NULL); }""",
@@ -54,17 +56,22 @@ PROGRAMS = {
             osThreadNew(slow, NULL, NULL); osThreadNew(fast, NULL, &high); }""",
     "threadx": """
         TX_MUTEX m, s;
-        void fast(ULONG p) { while (1) { if (tx_mutex_get(&m, TX_NO_WAIT) == TX_SUCCESS) tx_mutex_put(&m); tx_thread_sleep(1); } }
+        void fast(ULONG p) { while (1) { if (tx_mutex_get(&m, TX_NO_WAIT) == TX_SUCCESS) tx_mutex_put(&m);
+            tx_thread_sleep(1); } }
         void slow(ULONG p) { UINT status = tx_mutex_get(&m, TX_WAIT_FOREVER); if (status != TX_SUCCESS) return;
             status = tx_mutex_get(&s, TX_WAIT_FOREVER); tx_mutex_put(&s); tx_mutex_put(&m); }
-        void tx_application_define(void *p) { tx_mutex_create(&m, "m", TX_INHERIT); tx_mutex_create(&s, "s", TX_NO_INHERIT);
-            tx_thread_create(&a, "slow", slow, 0, p, 9, 8, 8, 0, 1); tx_thread_create(&b, "fast", fast, 0, p, 9, 2, 2, 0, 1); }""",
+        void tx_application_define(void *p) { tx_mutex_create(&m, "m", TX_INHERIT);
+            tx_mutex_create(&s, "s", TX_NO_INHERIT);
+            tx_thread_create(&a, "slow", slow, 0, p, 9, 8, 8, 0, 1);
+            tx_thread_create(&b, "fast", fast, 0, p, 9, 2, 2, 0, 1); }""",
     "chibios": """
         static MUTEX_DECL(m); static BSEMAPHORE_DECL(s, false);
         static THD_FUNCTION(fast, p) { systime_t t = chVTGetSystemTime();
-            while (true) { if (chMtxTryLock(&m)) chMtxUnlockAll(); t = chThdSleepUntilWindowed(t, chTimeAddX(t, TIME_MS2I(10))); } }
+            while (true) { if (chMtxTryLock(&m)) chMtxUnlockAll();
+            t = chThdSleepUntilWindowed(t, chTimeAddX(t, TIME_MS2I(10))); } }
         static THD_FUNCTION(slow, p) { chMtxLock(&m); chBSemWait(&s); chBSemSignal(&s); chMtxUnlock(&m); }
-        int main(void) { chThdCreateStatic(a, 9, NORMALPRIO, slow, NULL); chThdCreateStatic(b, 9, NORMALPRIO + 1, fast, NULL); }""",
+        int main(void) { chThdCreateStatic(a, 9, NORMALPRIO, slow, NULL);
+            chThdCreateStatic(b, 9, NORMALPRIO + 1, fast, NULL); }""",
     "rt-thread": """
         static rt_mutex_t m; static struct rt_semaphore s;
         static void fast(void *p) { while (1) { if (rt_mutex_trytake(m) == RT_EOK) rt_mutex_release(m);
@@ -72,18 +79,22 @@ PROGRAMS = {
         static void slow(void *p) { rt_mutex_take(m, RT_WAITING_FOREVER); rt_sem_take(&s, RT_WAITING_FOREVER);
             rt_sem_release(&s); rt_mutex_release(m); }
         static int start(void) { m = rt_mutex_create("m", RT_IPC_FLAG_PRIO); rt_sem_init(&s, "s", 1, 0);
-            rt_thread_create("slow", slow, RT_NULL, 9, 20, 5); rt_thread_init(&t, "fast", fast, RT_NULL, st, 9, 10, 5); }
+            rt_thread_create("slow", slow, RT_NULL, 9, 20, 5);
+            rt_thread_init(&t, "fast", fast, RT_NULL, st, 9, 10, 5); }
         INIT_APP_EXPORT(start);""",
     "rtems": """
         rtems_id m, s, ids[2];
-        rtems_task fast(rtems_task_argument p) { for (;;) { rtems_rate_monotonic_period(id, RTEMS_MILLISECONDS_TO_TICKS(10));
+        rtems_task fast(rtems_task_argument p) { for (;;) {
+            rtems_rate_monotonic_period(id, RTEMS_MILLISECONDS_TO_TICKS(10));
             if (rtems_semaphore_obtain(m, RTEMS_NO_WAIT, 0) == RTEMS_SUCCESSFUL) rtems_semaphore_release(m); } }
         rtems_task slow(rtems_task_argument p) { rtems_semaphore_obtain(m, RTEMS_WAIT, RTEMS_NO_TIMEOUT);
-            rtems_semaphore_obtain(s, RTEMS_WAIT, 0); rtems_semaphore_release(s); rtems_semaphore_release(m); rtems_task_exit(); }
+            rtems_semaphore_obtain(s, RTEMS_WAIT, 0); rtems_semaphore_release(s); rtems_semaphore_release(m);
+            rtems_task_exit(); }
         rtems_task Init(rtems_task_argument p) {
             rtems_semaphore_create(1, 1, RTEMS_BINARY_SEMAPHORE | RTEMS_PRIORITY | RTEMS_INHERIT_PRIORITY, 0, &m);
             rtems_semaphore_create(2, 1, RTEMS_BINARY_SEMAPHORE, 0, &s);
-            rtems_task_create(3, 9, 9, RTEMS_DEFAULT_MODES, 0, &ids[0]); rtems_task_create(4, 2, 9, RTEMS_PREEMPT, 0, &ids[1]);
+            rtems_task_create(3, 9, 9, RTEMS_DEFAULT_MODES, 0, &ids[0]);
+            rtems_task_create(4, 2, 9, RTEMS_PREEMPT, 0, &ids[1]);
             rtems_task_start(ids[0], slow, 0); rtems_task_start(ids[1], fast, 0); }""",
     "ucos3": """
         OS_MUTEX m; OS_SEM s;
@@ -106,7 +117,8 @@ PROGRAMS = {
         static mutex_t m = NXMUTEX_INITIALIZER; static sem_t s;
         int fast(int argc, char **argv) { if (nxmutex_trylock(&m) >= 0) nxmutex_unlock(&m); }
         int slow(int argc, char **argv) { nxmutex_lock(&m); nxsem_wait(&s); nxsem_post(&s); nxmutex_unlock(&m); }
-        void start(void) { nxsem_init(&s, 0, 1); task_create("slow", 50, 9, slow, 0); kthread_create("fast", 99, 9, fast, 0); }""",
+        void start(void) { nxsem_init(&s, 0, 1); task_create("slow", 50, 9, slow, 0);
+            kthread_create("fast", 99, 9, fast, 0); }""",
 }
 
 IN_HOUSE = """

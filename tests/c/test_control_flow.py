@@ -19,6 +19,8 @@ EXACT = {
     "a count from a loop": ("int n = 0; while (f()) n++; if (n) { use(A); } use(B);", "[A]? [B]"),
     "an iterating macro": ("void *n = 0; FOR_EACH(list, n) { if (n) { use(A); } } use(B);", "[A]* [B]"),
     "a narrow counter": ("uint8_t n = 255; n++; if (n == 0) { use(A); } use(B);", "[A]? [B]"),
+    "all ones": ("uint32_t n = -1; if (n > 9) { use(A); } use(B);", "[A] [B]"),
+    "floating point": ("float x = 1; if (x / 2) { use(A); } use(B);", "[A]? [B]"),
     "loop that may not run": ("use(B); while (f()) { use(A); } use(C);", "[B] [A]* [C]"),
     "loop that runs": ("do { use(A); } while (f()); use(B);", "[A]+ [B]"),
     "counted loop": ("for (int i = 0; i < 100; i++) { use(A); } use(B);", "[A]+ [B]"),

@@ -126,6 +126,15 @@ def test_no_task_is_never_all_clear(text):
         load(text)
 
 
+def test_a_library_without_tasks_is_checked_but_not_cleared():
+    assert codes(load(FREERTOS + "void api(void) { use(A); }")) == ["no-tasks", "outside-locker"]
+
+
+def test_a_callback_in_an_unparsed_table_still_blocks():
+    system = one_task("use(A);", "static void cb(void) { use(A); }\nstruct entry table[] = {{.run = = cb}};")
+    assert shapes(system) == {"t": "[A]", "cb": "[A]"}
+
+
 def test_an_inner_section_cannot_outlast_the_outer():
     with pytest.raises(InputError, match="inside it"):
         one_task("take(A); // @pip wcet=2\n take(B); // @pip wcet=3\n give(B); give(A);")

@@ -68,7 +68,8 @@ def test_heap_objects_from_one_constructor_stay_apart():
         FREERTOS
         + """typedef struct { SemaphoreHandle_t lock; } dev_t;
         dev_t *uart, *spi;
-        dev_t *create(void) { dev_t *d = malloc(sizeof *d); if (!d) return NULL; d->lock = xSemaphoreCreateMutex(); return d; }
+        dev_t *create(void) { dev_t *d = malloc(sizeof *d); if (!d) return NULL; d->lock = xSemaphoreCreateMutex();
+            return d; }
         void t(void *p) { dev_t *d = p; use(d->lock); }
         int main(void) { uart = create(); spi = create();
             xTaskCreate(t, "a", 9, uart, 2, 0); xTaskCreate(t, "b", 9, spi, 1, 0); vTaskStartScheduler(); }"""
@@ -100,7 +101,8 @@ def test_a_handle_set_by_a_later_task_is_followed():
 
 
 def test_static_mutexes_of_one_name_stay_apart():
-    text = """static struct k_mutex lock; static void run(void) {{ k_mutex_lock(&lock, K_FOREVER); k_mutex_unlock(&lock); }}
+    text = """static struct k_mutex lock; static void run(void) {{ k_mutex_lock(&lock, K_FOREVER);
+            k_mutex_unlock(&lock); }}
         K_THREAD_DEFINE({0}, 9, run, 0, 0, 0, 1, 0, 0);"""
     system = load(files={"a.c": text.format("a"), "b.c": text.format("b")})
     assert shapes(system) == {"a": "[a.c:lock]", "b": "[b.c:lock]"}

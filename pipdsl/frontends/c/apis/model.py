@@ -34,7 +34,7 @@ _TASK = ("entry", "name", "arg", "arg2", "arg3", "priority", "threshold", "coope
 
 COMMON_PROPERTIES = ("when", "does", "returns", "status", "success")
 PROPERTIES: Mapping[Role, tuple[str, ...]] = {
-    Role.LOCK: (*_OBJECT, *_TIMEOUT, "failure", "inherit", "recursive"),
+    Role.LOCK: (*_OBJECT, *_TIMEOUT, "failure", "inherit", "recursive", "shared"),
     Role.UNLOCK: _OBJECT,
     Role.CONDITION_WAIT: ("mutex", *_TIMEOUT),
     Role.CREATE_MUTEX: ("mutex", "handle", *_MUTEX),
@@ -100,9 +100,9 @@ class Rule:
         default = self.api.defaults.get(key)
         return None if default is None else parse_expression(default)
 
-    @property
-    def is_semaphore_call(self) -> bool:
-        return self.properties.get("semaphore") == "1"
+    def is_set(self, key: str) -> bool:
+        """Whether the rule itself says that the property is plainly true."""
+        return self.properties.get(key) == "1"
 
 
 @cache

@@ -9,7 +9,7 @@ from pipdsl.frontends.c.flow.frame import Frame, Results
 from pipdsl.frontends.c.flow.graph import Kind, Unfollowed
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.summaries import call_function
-from pipdsl.frontends.c.flow.values import UNKNOWN, Pointer, Record, Unknown, Value, members
+from pipdsl.frontends.c.flow.values import UNKNOWN, Pointer, Record, Unknown, Value, members, one_of
 from pipdsl.frontends.c.reading.program import Function
 from pipdsl.frontends.c.symbols.entities import Routine, Variable
 from pipdsl.frontends.c.symbols.scan import arguments_of
@@ -58,7 +58,7 @@ def _call_unnamed(frame: Frame, site: c_ast.FuncCall, state: State, arguments: l
     code = frame.code
     said = code.figures.call(site).calls
     if said is not None:
-        choices = [(state, [code.function_named(name, frame.routine.scope) for name in said] or [UNKNOWN])]
+        choices = [(state, _functions(one_of(code.function_named(name, frame.routine.scope) for name in said)))]
     elif external:
         return _call_external(frame, site, state, arguments)
     else:

@@ -12,9 +12,19 @@ from pipdsl.frontends.c.flow.initializers import build_record, leaves
 from pipdsl.frontends.c.flow.locations import Field, Location
 from pipdsl.frontends.c.flow.operators import binary, constant, offset, sure_members, unary
 from pipdsl.frontends.c.flow.state import State
-from pipdsl.frontends.c.flow.values import UNKNOWN, Pointer, Unknown, Value, one_of, presumed, targets
+from pipdsl.frontends.c.flow.values import (
+    UNKNOWN,
+    Pointer,
+    Unknown,
+    Value,
+    contents_of,
+    one_of,
+    presumed,
+    targets,
+    term,
+)
 from pipdsl.frontends.c.symbols.entities import Enumerator, Routine, Variable
-from pipdsl.frontends.c.symbols.types import Type, struct_name
+from pipdsl.frontends.c.symbols.types import Type, integer_range, is_number, struct_name
 
 Places = list[tuple[State, list[Location]]]
 
@@ -102,8 +112,8 @@ def _identifier(frame: Frame, node: c_ast.ID, state: State) -> Results:
         return [(state, entity)]
     if isinstance(entity, Enumerator):
         return [(state, _enumerator(frame, entity, state))]
-    if entity is None or entity.span is None:
-        if node.name in frame.code.rules:
+    if entity is None or not (entity.defined or entity.owner):
+        if node.name.isupper() and node.name in frame.code.rules:
             return frame.call(frame, node, state, True)
         if (value := named_constant(frame.code, node.name)) is not None:
             return [(state, value)]
@@ -120,9 +130,13 @@ def _enumerator(frame: Frame, entity: Enumerator, state: State) -> Value:
 
 
 def _contents(frame: Frame, node: c_ast.Node, state: State) -> Results:
-    if isinstance(frame.code.types.of(node, frame.routine.scope), c_ast.ArrayDecl):
+    type_ = frame.code.types.of(node, frame.routine.scope)
+    if isinstance(type_, c_ast.ArrayDecl):
         return [(after, one_of(Pointer(each.then(0)) for each in found)) for after, found in places(frame, node, state)]
-    return [(after, memory.load(frame, after, found)) for after, found in places(frame, node, state)]
+    results = [(after, memory.load(frame, after, found)) for after, found in places(frame, node, state)]
+    if is_number(type_):  # what it holds leads to no mutex
+        return [(after, term("number", value) if contents_of(value) else value) for after, value in results]
+    return results
 
 
 def _unary(frame: Frame, node: c_ast.UnaryOp, state: State) -> Results:
@@ -202,15 +216,16 @@ def _cast(frame: Frame, node: c_ast.Cast, state: State) -> Results:
 
 
 def fitted(frame: Frame, value: Value, type_: Type) -> Value:
-    """A number that the type may not hold becomes unknown. -1 stays: it stands for all ones at any width."""
-    if not isinstance(value, int) or -1 <= value <= 1:
+    """A number that the type may not hold becomes unknown, except that -1 is all ones in an unsigned type."""
+    if not isinstance(value, int):
         return value
-    name = " ".join(getattr(frame.code.types.resolve(type_, frame.routine.scope), "names", ())).lower()
-    if "bool" in name:
-        return 1
-    bits = 8 if "8" in name or "char" in name else 16 if "16" in name or "short" in name else 64
-    low, high = (0, 2**bits) if name.startswith("u") else (-(2 ** (bits - 1)), 2 ** (bits - 1))
-    return value if low <= value < high else UNKNOWN
+    names = getattr(frame.code.types.resolve(type_, frame.routine.scope), "names", None)
+    if names is None:
+        return value
+    held = integer_range(tuple(names))
+    if held is None:
+        return UNKNOWN
+    return value if value in held else held[-1] if value == -1 else UNKNOWN
 
 
 def _sequence(frame: Frame, node: c_ast.ExprList, state: State) -> Results:

@@ -59,11 +59,11 @@ class Formula:
         left = self.evaluate(node.left)
         if node.op not in ("&&", "||"):
             return binary(node.op, left, self.evaluate(node.right))
-        decisive = node.op == "||"
-        if truth(left) is decisive:
+        decisive: bool = node.op == "||"
+        if truth(left) == decisive:
             return int(decisive)
         right = negation(negation(self.evaluate(node.right)))
-        return right if truth(left) is not None or truth(right) is decisive else UNKNOWN
+        return right if truth(left) is not None or truth(right) == decisive else UNKNOWN
 
     def _function(self, name: str, arguments: list[c_ast.Node]) -> Value:
         value = self.evaluate(arguments[0]) if arguments else UNKNOWN

@@ -35,7 +35,7 @@ class Frame:
         self.reusable = True
         """Its summary does not depend on who called it."""
         self.anonymous = False
-        """Its callers are not told apart."""
+        """Its callers are not told apart, and of their memory it sees only local variables."""
         self.recursive_returns: list[Event] = []
         self.block: Callable[[c_ast.Compound, State], Results] = lambda _, state: [(state, UNKNOWN)]
         """Interprets a statement expression."""
@@ -80,6 +80,8 @@ class Frame:
             return state.memory[root]
         if self.owns(root):
             return UNKNOWN
+        if self.anonymous and not getattr(root, "owner", None):
+            return Unknown(Location(root))
         if root not in self.inputs:
             caller = self.caller
             self.inputs[root] = caller[0].whole(caller[1], root) if caller else Unknown(Location(root))

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from enum import auto
 from typing import NamedTuple
 
 from pycparser import c_ast
 
 from analyzer.model.ir import Acquire
 from pipdsl.frontends.c.apis.model import Rule
-from pipdsl.frontends.c.flow.locations import Location
+from pipdsl.frontends.c.flow.locations import Location, Marker
 from pipdsl.frontends.c.symbols.entities import Routine
 from pipdsl.frontends.c.symbols.relevance import closure
 
 
-class Kind(Enum):
+class Kind(Marker):
     JOIN = auto()
     PASS = auto()
     """The start of a loop's body; the detail says whether the loop is endless."""

@@ -1,7 +1,7 @@
 """Places in memory. A mutex is known by its place; a place with an unknown part is a pattern for several."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple, TypeAlias
 
@@ -10,8 +10,7 @@ from pycparser import c_ast
 from pipdsl.frontends.c.symbols.entities import Name, Variable
 
 
-@dataclass(frozen=True, slots=True)
-class Allocation:
+class Allocation(NamedTuple):
     """An object made at run time, told from others by where and on whose behalf."""
 
     site: c_ast.Node
@@ -20,8 +19,7 @@ class Allocation:
     """It stands for an unknown number of objects."""
 
 
-@dataclass(frozen=True, slots=True)
-class Anywhere:
+class Anywhere(NamedTuple):
     """What an unresolved pointer points to."""
 
     origin: Hashable
@@ -34,21 +32,32 @@ class AnyOf:
     members: "tuple[Location, ...]"
 
 
-class Special(Enum):
+class Marker(Enum):
+    """Hashes by identity, which is far quicker than by name."""
+
+    __hash__ = object.__hash__
+
+
+class Special(Marker):
     SCHEDULER = "scheduler lock"
     INTERRUPTS = "interrupt lock"
     RESULT = "result"
     TASK_ARGUMENT = "task argument"
 
 
-@dataclass(frozen=True, slots=True)
-class Field:
-    name: str
-    owner: str | None = field(default=None, compare=False)
+class Field(str):
+    """A step into a struct. It compares by name alone."""
+
+    owner: str | None
     """The struct, if its type is known."""
 
+    def __new__(cls, name: str, owner: str | None = None) -> "Field":
+        field = super().__new__(cls, name)
+        field.owner = owner
+        return field
 
-class Link(Enum):
+
+class Link(Marker):
     ANY_INDEX = "[]"
     POINTEE = "*"
     """Where a pointer that the sources never set leads."""
@@ -73,7 +82,7 @@ class Location(NamedTuple):
     def last_name(self) -> Name | None:
         for step in reversed(self.path):
             if isinstance(step, Field):
-                return step.name
+                return step
         return self.root if isinstance(self.root, Variable) else None
 
     @property

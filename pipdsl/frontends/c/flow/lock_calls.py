@@ -35,14 +35,17 @@ def _candidates(call: ApiCall) -> list[Location]:
     for place in targets(_handle(call)):
         known = call.frame.run.store.mutexes(place) if place.is_pattern and not place.is_unresolved else []
         found.update(dict.fromkeys(known if known and not any(map(call.frame.run.is_many, known)) else [place]))
-    return list(found) if len(found) <= MAX_CHOICES else [Location(AnyOf(tuple(found)))]
+    if len(found) <= MAX_CHOICES:
+        return list(found)
+    unresolved = [each for each in found if each.is_unresolved]
+    return unresolved[:1] or [Location(AnyOf(tuple(found)))]
 
 
 def _is_signal(call: ApiCall, mutex: Location) -> bool:
     """Whether it is a semaphore that one task gives to another."""
     run = call.frame.run
     kinds = run.store.kinds(mutex)
-    is_semaphore = call.rule.is_semaphore_call or any(kind.semaphore for kind in kinds)
+    is_semaphore = call.rule.is_set("semaphore") or any(kind.semaphore for kind in kinds)
     if not is_semaphore and (kinds or not call.holds("maybe_semaphore")):
         return False
     run.semaphores[mutex] = is_semaphore
@@ -82,12 +85,12 @@ def lock(call: ApiCall) -> Results:
 def _is_recursive(call: ApiCall, mutex: Location) -> bool:
     if locking.position_of(call.state, mutex) is None:
         return False
-    if call.rule.properties.get("recursive") == "1" or mutex in call.frame.run.declared_recursive:
+    if call.rule.is_set("recursive") or mutex in call.frame.run.declared_recursive:
         return True
     kinds = call.frame.run.store.kinds(mutex)
     if kinds:
         return all(kind.recursive or kind.counting for kind in kinds)
-    return not call.rule.is_semaphore_call and bool(call.holds("recursive"))
+    return not call.rule.is_set("semaphore") and bool(call.holds("recursive"))
 
 
 def _await_signal(call: ApiCall, semaphore: Location) -> Results:

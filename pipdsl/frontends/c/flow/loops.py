@@ -13,6 +13,7 @@ from pipdsl.frontends.c.flow.values import MAX_NUMBERS, Value
 from pipdsl.frontends.c.symbols.scan import is_endless
 
 MAX_TURNS = 1024
+_LEAST_TURNS = 1
 
 
 class LoopHead:
@@ -22,16 +23,19 @@ class LoopHead:
         """Which pass is next; None once passes are no longer told apart."""
         self._frame = frame
         self._site = site
-        self._min_turns = 0 if any(turn is not None for turn in frame.turns) else MAX_NUMBERS
+        self._idle_turns = 0 if any(turn is not None for turn in frame.turns) else MAX_NUMBERS
         self._progress = -1
         self._seen: dict[tuple[Hold, ...], State] = {}
         self._held_at_entry: Counter[Location] | None = None
         self._asked_before: set[Value] = set()
 
-    def enter(self, states: list[State], counted: bool = False) -> list[State]:
-        """Start a pass, and give the states for which it must be interpreted."""
+    def enter(self, states: list[State], counted: bool = False, holding: bool = False) -> list[State]:
+        """Start a pass, and give the states for which it must be interpreted.
+
+        With `holding`, some path through the loop holds a lock, and the count may decide where it is released.
+        """
         frame = self._frame
-        self._count(counted)
+        self._count(counted, holding)
         if self.turn is None and states:
             self._note_what_is_carried(states)
         for state in states:
@@ -39,12 +43,12 @@ class LoopHead:
         states = frame.merge(states, self._site, "pass")
         return states if self.turn is not None else [each for state in states for each in self._if_new(state)]
 
-    def _count(self, counted: bool) -> None:
+    def _count(self, counted: bool, holding: bool) -> None:
         run = self._frame.run
-        progress = self._frame.graph.edges + len(run.thread.creations) + len(run.store.writes.cells)
+        progress = self._frame.graph.edges + len(run.thread.creations) + run.store.writes.handles + run.settings_stored
         if self.turn is not None:
-            worthwhile = self.turn < self._min_turns or (progress != self._progress and self.turn < MAX_TURNS)
-            self.turn = self.turn + 1 if counted and worthwhile else None
+            limit = MAX_TURNS if progress != self._progress else self._idle_turns * holding
+            self.turn = self.turn + 1 if counted and self.turn < max(limit, _LEAST_TURNS) else None
         self._progress = progress
 
     def _note_what_is_carried(self, states: list[State]) -> None:

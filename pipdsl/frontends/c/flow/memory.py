@@ -55,7 +55,9 @@ def peek(frame: Frame, state: State, place: Location) -> Value:
     value = _descend(frame.whole(state, place.root), place)
     if value == Unknown(place):
         return _initial(frame, place)
-    return Record(value.parts, _initial(frame, place)) if getattr(value, "rest", None) == Unknown(place) else value
+    if isinstance(value, Record) and value.rest == Unknown(place):
+        return Record(value.parts, _initial(frame, place))
+    return value
 
 
 def _descend(value: Value, place: Location) -> Value:
@@ -130,6 +132,8 @@ def store(frame: Frame, state: State, places: list[Location], value: Value, init
         if shared or place.path:
             share(frame, value)
         if shared or place.path or (isinstance(root, Variable) and root.addressed):
+            is_setting = root in frame.code.relevance.settings and place not in run.store.writes.cells
+            run.settings_stored += is_setting
             run.store.write(place, value, initializes)
         if shared:
             state.forget_answers(place)

@@ -65,7 +65,7 @@ class MutexNames:
             if behind_pointer and step == 0:
                 continue
             if isinstance(step, Field):
-                text += ("->" if behind_pointer else ".") + step.name
+                text += ("->" if behind_pointer else ".") + step
             elif step is not Link.POINTEE:
                 text += "[]" if step is Link.ANY_INDEX else f"[{step}]"
             behind_pointer = step is Link.POINTEE

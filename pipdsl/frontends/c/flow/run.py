@@ -99,6 +99,8 @@ class Run:
         """The one being interpreted; at first, the definitions outside functions."""
         self.threads: list[Thread] = []
         self.steps = 0
+        self.settings_stored = 0
+        """How many places have been given a number that a task or its creation may use."""
         self.initial: dict[Root, Value] = {}
         self.enumerators: dict[Enumerator, Value] = {}
         self.escaped: set[Root] = set()

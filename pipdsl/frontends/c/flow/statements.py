@@ -19,10 +19,8 @@ from pipdsl.frontends.c.symbols.entities import Variable
 from pipdsl.frontends.c.symbols.idle import Idle
 from pipdsl.frontends.c.symbols.scan import is_endless
 
-MAX_STEPS = 400_000
+MAX_STEPS = 200_000
 """Statements interpreted for one thread."""
-
-Loop = c_ast.For | c_ast.While | c_ast.DoWhile
 
 
 class Statements:
@@ -160,7 +158,7 @@ class Statements:
             states = head.enter(states)
         return self.run(node.stmt, states)
 
-    def _loop(self, node: Loop, states: list[State]) -> list[State]:
+    def _loop(self, node: c_ast.Node, states: list[State]) -> list[State]:
         frame = self._frame
         states = self.run(getattr(node, "init", None), states)
         if isinstance(node, c_ast.DoWhile) and getattr(node.cond, "value", None) in ("0", "0U", "0u"):
@@ -176,7 +174,7 @@ class Statements:
             states, decided = self._test(node, states, left)
         frame.turns.append(None)
         while True:
-            states = head.enter(states, counted=decided)
+            states = head.enter(states, decided, holding=any(state.held for state in (*states, *left)))
             frame.turns[-1] = head.turn
             states, decided = self._test(node, self._pass(node, states, left), left)
             if not states:
@@ -184,7 +182,7 @@ class Statements:
         frame.turns.pop()
         return frame.merge(left, node)
 
-    def _pass(self, node: Loop, states: list[State], left: list[State]) -> list[State]:
+    def _pass(self, node: c_ast.Node, states: list[State], left: list[State]) -> list[State]:
         """Run the body once. The states that break out of it are added to `left`."""
         outer = self._broken, self._continued
         self._broken, self._continued = left, []
@@ -193,7 +191,7 @@ class Statements:
         self._broken, self._continued = outer
         return self.run(getattr(node, "next", None), states)
 
-    def _test(self, node: Loop, states: list[State], left: list[State]) -> tuple[list[State], bool]:
+    def _test(self, node: c_ast.Node, states: list[State], left: list[State]) -> tuple[list[State], bool]:
         """The states that go round again, and whether the condition told each state which way to go."""
         if is_endless(node):
             return states, False

@@ -4,8 +4,9 @@ A thread may read a place before the thread that writes it has been interpreted.
 proves incomplete, the program is interpreted again with this round's writes known from the start.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import TypeVar
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
 
 from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, overlap
 from pipdsl.frontends.c.flow.values import (
@@ -13,6 +14,7 @@ from pipdsl.frontends.c.flow.values import (
     UNKNOWN,
     Later,
     MutexKind,
+    Pointer,
     Record,
     Unknown,
     Value,
@@ -21,7 +23,7 @@ from pipdsl.frontends.c.flow.values import (
     is_reference,
     members,
 )
-from pipdsl.frontends.c.symbols.entities import Name
+from pipdsl.frontends.c.symbols.entities import Name, Routine
 
 T = TypeVar("T")
 
@@ -34,6 +36,9 @@ class Writes:
         self.cells: dict[Location, dict[Value, None]] = {}
         self.unfollowed: set[Name] = set()
         """The names that skipped loops write."""
+        self.handles = 0
+        """How many pointers and mutexes have been stored."""
+        self.changes: Counter[Name | None] = Counter()
         self._places: dict[Hashable, list[Location]] = {}
         self._patterns: dict[Hashable, list[Location]] = {}
 
@@ -45,7 +50,12 @@ class Writes:
             if place.is_pattern:
                 self._patterns.setdefault(_key(place), []).append(place)
         cell = self.cells[place]
-        cell[value if is_reference(value) or len(cell) <= MAX_NUMBERS else UNKNOWN] = None
+        is_handle = isinstance(value, (Pointer, Routine, MutexKind))
+        value = value if is_handle or value in cell or len(cell) <= MAX_NUMBERS else UNKNOWN
+        if value not in cell:
+            cell[value] = None
+            self.handles += is_handle
+            self.changes[place.last_name] += 1
 
     def places(self, place: Location) -> list[Location]:
         """The written places that may be this one."""
@@ -65,6 +75,9 @@ class Writes:
         return [*found, UNKNOWN] if found and UNKNOWN in values else found
 
 
+Query = Callable[[Writes, Location], list[T]]
+
+
 def _key(pattern: Location) -> Hashable:
     return pattern.last_name if isinstance(pattern.root, Anywhere) else pattern.root
 
@@ -73,7 +86,7 @@ class Store:
     def __init__(self, earlier: "Store | None") -> None:
         self.writes = Writes()
         self._rounds = [self.writes] if earlier is None else [self.writes, earlier.writes]
-        self._answers: dict[tuple[Callable[[Writes, Location], Iterable[object]], Location], set[object]] = {}
+        self._answers: dict[tuple[Query[Any], Location], tuple[int, list[Any]]] = {}
         self._wavered = False
 
     def write(self, place: Location, value: Value, initializes: bool = False) -> None:
@@ -92,10 +105,10 @@ class Store:
         self.writes.add(mutex.then(_CREATED), kind)
 
     def values(self, place: Location) -> list[Value]:
-        return list(dict.fromkeys(self._ask(Writes.values, place)))
+        return self._ask(Writes.values, place)
 
     def references(self, place: Location) -> list[Value]:
-        return list(dict.fromkeys(self._ask(Writes.references, place)))
+        return self._ask(Writes.references, place)
 
     def copied_from(self, place: Location) -> list[Location]:
         """The places whose value this one got when a struct around it was assigned."""
@@ -125,15 +138,19 @@ class Store:
     def is_followed(self, name: Name | None) -> bool:
         return not any(name in writes.unfollowed for writes in self._rounds)
 
-    def _ask(self, query: Callable[[Writes, Location], list[T]], place: Location) -> list[T]:
-        found = [each for writes in self._rounds for each in query(writes, place)]
-        self._wavered |= self._answers.setdefault((query, place), set(found)) != set(found)
-        return found
+    def _ask(self, query: Query[T], place: Location) -> list[T]:
+        version = self.writes.changes[place.last_name]
+        earlier = self._answers.get((query, place))
+        if earlier is None or earlier[0] != version:
+            found = list(dict.fromkeys(each for writes in self._rounds for each in query(writes, place)))
+            self._wavered |= earlier is not None and set(earlier[1]) != set(found)
+            self._answers[query, place] = version, found
+        return list(self._answers[query, place][1])
 
     def is_settled(self) -> bool:
         """Whether every answer was what this round's writes, and only those, now give."""
         return not self._wavered and all(
-            set(query(self.writes, place)) == answer for (query, place), answer in self._answers.items()
+            set(query(self.writes, place)) == set(answer) for (query, place), (_, answer) in self._answers.items()
         )
 
 

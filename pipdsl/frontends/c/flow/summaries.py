@@ -1,6 +1,7 @@
 """Interprets a function once for each distinct input, and copies the resulting graph to wherever it is called."""
 
 from collections.abc import Hashable
+from itertools import chain, repeat
 
 from pycparser import c_ast
 
@@ -22,15 +23,15 @@ from pipdsl.frontends.c.flow.values import (
     members,
 )
 from pipdsl.frontends.c.reading.program import Function
-from pipdsl.frontends.c.symbols.entities import Routine
+from pipdsl.frontends.c.symbols.entities import Routine, Variable
 from pipdsl.frontends.c.symbols.relevance import closure
 
 MAX_EVENTS = 2000
 """A larger graph is folded."""
-_PRECISE_ANALYSES = 24
+_PRECISE_ANALYSES = 12
 """After so many of one function, numbers that cannot select a mutex are no longer passed to it."""
 _DISTINCT_ANALYSES = 1200
-"""After so many, none are."""
+"""After so many, those that can are not passed either."""
 _FLAGS = (0, 1, -1, 2**32 - 1)
 _MAX_VARIANTS = 8
 
@@ -53,7 +54,7 @@ def call_function(frame: Frame, site: c_ast.Node, state: State, callee: Routine,
     if summary is None:
         inner = Frame(frame.run, callee, frame.call, frame.run.event(Kind.JOIN, None, state.held, None, callee))
         inner.caller, inner.depth = (frame, state, site), frame.depth + 1
-        inner.anonymous = frame.run.analyses[callee] > _PRECISE_ANALYSES and callee not in frame.code.relevance.creating
+        inner.anonymous = _is_popular(frame, callee)
         summary = summarize(inner, arguments, State(inner.graph.entry, state.held, {}, binding))
         if inner.reusable:
             frame.run.summaries[key] = [summary, *frame.run.summaries.get(key, ())[:_MAX_VARIANTS]]
@@ -61,17 +62,28 @@ def call_function(frame: Frame, site: c_ast.Node, state: State, callee: Routine,
 
 
 def _simplified(frame: Frame, callee: Routine, given: list[Value]) -> tuple[Value, ...]:
-    analyses, traced = frame.run.analyses[callee], frame.code.relevance.traced
     arguments: list[Value] = []
-    for position, parameter in enumerate(callee.parameters):
-        value = given[position] if position < len(given) else UNKNOWN
-        if analyses > _PRECISE_ANALYSES and callee not in frame.code.relevance.creating:
-            refers = any(map(is_reference, members(value)))
-            selects = parameter in traced and (refers or (isinstance(value, int) and analyses <= _DISTINCT_ANALYSES))
-            is_output = isinstance(value, Pointer) and getattr(value.target.root, "owner", None) is not None
-            value = value if selects or is_output or value in _FLAGS or isinstance(value, Duration) else UNKNOWN
+    for parameter, value in zip(callee.parameters, chain(given, repeat(UNKNOWN)), strict=False):
+        if _is_popular(frame, callee) and not _is_worth_passing(frame, parameter, value, frame.run.analyses[callee]):
+            value = UNKNOWN
         arguments.append(Unknown(parameter) if value == UNKNOWN else value)
     return tuple(arguments)
+
+
+def _is_popular(frame: Frame, callee: Routine) -> bool:
+    return frame.run.analyses[callee] > _PRECISE_ANALYSES and callee not in frame.code.relevance.creating
+
+
+def _is_worth_passing(frame: Frame, parameter: Variable, value: Value, analyses: int) -> bool:
+    """Flags, timeouts, output parameters, and what may select a mutex."""
+    if value in _FLAGS or isinstance(value, Routine):
+        return True
+    if isinstance(value, Pointer) and getattr(value.target.root, "owner", None):
+        return True
+    if analyses > _DISTINCT_ANALYSES:
+        return False
+    selects = isinstance(value, int) or any(map(is_reference, members(value)))
+    return isinstance(value, Duration) or (selects and parameter in frame.code.relevance.traced)
 
 
 def _known_summary(frame: Frame, state: State, key: Hashable) -> Summary | None:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from fnmatch import fnmatchcase
 
 from pipdsl.frontends.c.flow import locking
 from pipdsl.frontends.c.flow.calls import call
@@ -47,15 +46,6 @@ def _declared_recursive(run: Run) -> set[Location]:
     doubled = {event.mutex for graph in graphs for event in graph.of_kind(Kind.DOUBLE_LOCK) if event.mutex}
     names = MutexNames(run) if doubled else None
     return {mutex for mutex in doubled if names and run.code.figures.mutex(names.of(mutex)).recursive}
-
-
-def is_handler(code: Codebase, routine: Routine) -> bool:
-    """Whether a function that nothing calls is an interrupt handler, by its name or its attributes."""
-    attributes = routine.definition.attributes if isinstance(routine.definition, Function) else frozenset()
-    patterns = (pattern for api in code.catalog.apis for pattern in api.handlers)
-    return any(word.strip("_").lower() in ("interrupt", "irq") for word in attributes) or any(
-        fnmatchcase(routine.name, pattern) for pattern in patterns
-    )
 
 
 class _Round:
@@ -110,7 +100,7 @@ class _Round:
         if routine in scan.addressed or routine in scan.entries or set(relevance.callers[routine]) - {routine}:
             return False
         is_static = routine.definition is not None and routine.definition.static
-        return not is_static or routine in relevance.creating or is_handler(self._code, routine)
+        return not is_static or routine in relevance.creating or self._code.is_handler(routine)
 
     def _is_called_unseen(self, routine: Routine) -> bool:
         run, scan = self._run, self._code.scan

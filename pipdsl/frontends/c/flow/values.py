@@ -3,24 +3,23 @@
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from analyzer.model.ir import Protocol
 from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, Step
 from pipdsl.frontends.c.symbols.entities import Routine
 
 MAX_NUMBERS = 16
-MAX_PATH = 12
+_MAX_LINKS = 3
+_MAX_VAGUE = 6
 
 
-@dataclass(frozen=True, slots=True)
-class Unknown:
+class Unknown(NamedTuple):
     origin: Hashable = None
     """Equal origins mean equal values: a `Location` for what it holds, a `Term`, or a place in the code."""
 
 
-@dataclass(frozen=True, slots=True)
-class Term:
+class Term(NamedTuple):
     """An operation on values that are not all known."""
 
     operator: Hashable
@@ -28,9 +27,10 @@ class Term:
     depth: int
 
 
-@dataclass(frozen=True, slots=True)
-class Pointer:
+class Pointer(NamedTuple):
     target: Location
+    tag: str = "&"
+    """Keeps it from comparing equal to the `Unknown` that a place holds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,8 +67,7 @@ class MutexKind:
     counting: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class OneOf:
+class OneOf(NamedTuple):
     members: "tuple[Value, ...]"
     origin: Hashable = None
     doubtful: bool = False
@@ -110,7 +109,8 @@ def is_doubtful(value: Value) -> bool:
 
 def presumed(value: Value) -> Value:
     """The value, trusting that nothing unseen has changed it."""
-    return value.members[0] if isinstance(value, OneOf) and len(value.members) == 1 else value
+    options = members(value)
+    return options[0] if len(options) == 1 else value
 
 
 def term(operator: Hashable, *operands: Value) -> Unknown:
@@ -135,17 +135,31 @@ def origins(value: Value) -> Iterator[Hashable]:
 
 
 def one_of(values: Iterable[Value], origin: Hashable = None, doubtful: bool = False) -> Value:
-    """Any of the values. References are all kept; too many numbers become an unknown one."""
-    found = dict.fromkeys(member for value in values for member in members(value))
+    """Any of the values. Pointers to known objects are all kept; too many others become an unknown value."""
+    found: dict[Value, None] = {}
+    for value in values:
+        found.update(dict.fromkeys(members(value)))
     if len(found) == 1 and not doubtful:
         return next(iter(found))
-    references = [member for member in found if is_reference(member)]
-    others = [member for member in found if not is_reference(member)]
+    known: list[Value] = []
+    vague: list[Value] = []
+    others: list[Value] = []
+    for member in found:
+        (others if not is_reference(member) else vague if _is_vague(member) else known).append(member)
     if len(others) > MAX_NUMBERS or any(isinstance(member, (Unknown, Later, Record)) for member in others):
-        if not references:
-            return Unknown(origin)
         others = [UNKNOWN]
-    return OneOf((*references, *others), origin, doubtful) if found else Unknown(origin)
+    if len(vague) > (0 if others == [UNKNOWN] else _MAX_VAGUE):
+        vague, others = [], [UNKNOWN]
+    if not known and not vague and others in ([], [UNKNOWN]):
+        return Unknown(origin)
+    return OneOf((*known, *vague, *others), origin, doubtful)
+
+
+def _is_vague(reference: Value) -> bool:
+    """Whether it leads to nothing that the sources create."""
+    if isinstance(reference, Pointer):
+        return isinstance(reference.target.root, Anywhere) or Link.POINTEE in reference.target.path
+    return isinstance(reference, Unknown)
 
 
 def join(old: Value, new: Value, origin: Hashable, widen: bool) -> Value:
@@ -220,7 +234,7 @@ def without_numbers(value: Value, unknown: Value) -> Value:
         for step, inner in value.parts.items()
         if isinstance(inner, Record)
         or any(map(is_reference, members(inner)))
-        or (isinstance(step, Field) and step.name.startswith("_"))
+        or (isinstance(step, Field) and step.startswith("_"))
     }
     return Record(parts, unknown)
 
@@ -239,6 +253,10 @@ def targets(value: Value) -> list[Location]:
 
 
 def _pointee(origin: Hashable) -> Location:
-    if isinstance(origin, Location) and len(origin.path) < MAX_PATH:
+    """A chain of pointers that is long, or that repeats a field as in a list, leads anywhere."""
+    if not isinstance(origin, Location):
+        return Location(Anywhere(origin), (0,))
+    fields = [step for step in origin.path if isinstance(step, Field)]
+    if origin.path.count(Link.POINTEE) < _MAX_LINKS and len(set(fields)) == len(fields):
         return origin.then(Link.POINTEE, 0)
-    return Location(Anywhere(origin), (0,))
+    return Location(Anywhere(None), (0,))

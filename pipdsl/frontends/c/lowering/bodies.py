@@ -41,7 +41,7 @@ class BodyBuilder:
         self._overrun = self._locks_released_early()
 
     def body(self) -> Body:
-        first = [((), each) for start in self._jobs.starts for _, each in self._successors(start, ())]
+        first = [edge for start in self._jobs.starts for edge in self._successors(start, ())]
         edges = self._explore(_START, first, lambda event: event is _END)
         _connect_dead_ends(edges, [_END], _END)
         return body_of(self._algebra.without_empty(self._paths(edges, _START, [_END], 0)))
@@ -69,7 +69,7 @@ class BodyBuilder:
             return self._sections[event]
         if event.kind in WAITS:
             return self._successors(event, self._leaf(event, self._wait(event)))
-        if isinstance(event.detail, Unfollowed):
+        if isinstance(event.detail, Unfollowed) and event not in self._view.early:
             return self._successors(
                 event, self._leaf(event, Unmodelled(event.detail.reason, None, self._view.span(event)))
             )

@@ -28,7 +28,7 @@ class Discipline:
                 yield from self._stray_unlock(event)
             elif event.kind is Kind.OUT_OF_ORDER:
                 yield from self._out_of_order(event)
-            elif isinstance(event.detail, Unfollowed):
+            elif isinstance(event.detail, Unfollowed) and event not in self._view.early:
                 yield self._unfollowed(event, event.detail)
 
     def _finding(self, code: Code, event: Event, message: str, remedy: str, related: list[Label]) -> Diagnostic:

@@ -8,7 +8,7 @@ from analyzer.model.ir import Task, TaskKind
 from pipdsl.frontends.c.apis.model import parse_expression
 from pipdsl.frontends.c.figures.facts import TaskFacts
 from pipdsl.frontends.c.flow.formulas import Formula
-from pipdsl.frontends.c.flow.locations import Location, overlap
+from pipdsl.frontends.c.flow.locations import Link, Location, overlap
 from pipdsl.frontends.c.flow.operators import truth
 from pipdsl.frontends.c.flow.run import PriorityChange, Run, Thread
 from pipdsl.frontends.c.flow.values import UNKNOWN, Value, origins
@@ -115,8 +115,8 @@ class Priorities:
 
 
 def _may_hit(change: PriorityChange, thread: Thread) -> bool:
-    """For a handle that is no known task's: one that the sources never set is taken for some other task's."""
-    return change.task.is_unresolved or overlap(change.task, thread.identity)
+    """For a handle that is no known task's. One that the sources do not resolve may be any task's."""
+    return change.task.is_unresolved or Link.POINTEE in change.task.path or overlap(change.task, thread.identity)
 
 
 def _undefined_names(value: Value) -> list[str]:

@@ -37,6 +37,8 @@ class Resources:
         self._notes = notes
         self._urgency = urgency
         self._uses: dict[str, tuple[Span, Rule | None]] = {}
+        self._shared: set[str] = set()
+        """Those that several readers may hold at once."""
         self._mutexes: dict[str, dict[Location, None]] = {}
 
     def use(self, lock: Event, span: Span) -> str:
@@ -45,6 +47,8 @@ class Resources:
         alias = self.names.alias(lock)
         name = alias or self.names.of(lock.mutex)
         self._uses.setdefault(name, (span, lock.detail.rule))
+        if lock.detail.rule and lock.detail.rule.is_set("shared"):
+            self._shared.add(name)
         mutexes = self._mutexes.setdefault(name, {})
         if not alias or not (lock.mutex.is_pattern or lock.detail.guessed or self._run.is_many(lock.mutex)):
             mutexes[lock.mutex] = None
@@ -88,7 +92,7 @@ class Resources:
         if protocol is Protocol.CEILING and not known:
             self._notes.assume(f"The ceiling of {name} is the priority of its most urgent user.")
             self._notes.gaps[MutexGap(name, ("ceiling",))] = None
-        merged = any(kind.counting for kind in kinds) or any(map(self._is_several, mutexes))
+        merged = name in self._shared or any(kind.counting for kind in kinds) or any(map(self._is_several, mutexes))
         return Resource(name, protocol, max(known, default=None), merged, span)
 
     def _is_several(self, mutex: Location) -> bool:
@@ -107,7 +111,7 @@ class Resources:
         return Protocol.NONE
 
     def _assumed(self, name: str, rule: Rule | None, span: Span) -> Protocol:
-        if rule is not None and rule.is_semaphore_call:
+        if rule is not None and rule.is_set("semaphore"):
             return Protocol.NONE
         default = rule.expression("inherit") if rule else None
         if default is not None and not truth(Formula(self._run.code, {}).evaluate(default)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from analyzer.model.assemble import assemble
 from analyzer.model.diagnostics import Diagnostic, InputError, Source, Span
-from analyzer.model.ir import System, Task, Wait, walk
+from analyzer.model.ir import System, Task, TaskKind, Wait, walk
 from pipdsl.frontends.c.figures.facts import Gap
 from pipdsl.frontends.c.flow.graph import Kind
 from pipdsl.frontends.c.flow.run import Run
@@ -38,6 +38,8 @@ def lower(run: Run, api_sources: Sequence[Source]) -> Lowered:
         notes.report(finding)
     if not tasks:
         raise InputError([_no_tasks(run), *notes.findings], sources)
+    if not any(task.kind is TaskKind.THREAD for task in tasks) and not figures.declared_tasks():
+        notes.report(_no_tasks(run))
     resources = mutexes.finish()
     durations = Durations(resources, figures.unit, notes)
     tasks = [durations.consistent(task) for task in tasks]

@@ -11,7 +11,6 @@ from analyzer.model.time import Time
 from pipdsl.frontends.c.figures.facts import SystemGap, TaskFacts, TaskGap
 from pipdsl.frontends.c.flow.graph import Kind
 from pipdsl.frontends.c.flow.run import Origin, Run, Thread
-from pipdsl.frontends.c.flow.threads import is_handler
 from pipdsl.frontends.c.lowering import codes
 from pipdsl.frontends.c.lowering.bodies import BodyBuilder
 from pipdsl.frontends.c.lowering.discipline import Discipline
@@ -79,7 +78,7 @@ class TaskBuilder:
             return TaskKind.INTERRUPT
         if thread.origin is not Origin.OUTSIDE or facts.priority is not None:
             return TaskKind.THREAD
-        return TaskKind.INTERRUPT if thread.entry and is_handler(self._run.code, thread.entry) else TaskKind.OUTSIDE
+        return TaskKind.INTERRUPT if thread.entry and self._run.code.is_handler(thread.entry) else TaskKind.OUTSIDE
 
     def _with_body(self, task: Task, thread: Thread) -> Task:
         if thread.given_up_at is not None:
@@ -93,7 +92,7 @@ class TaskBuilder:
             message = f"the function that {task.name} runs is not in these files, or not known"
             self._report(codes.UNFOLLOWED_CODE, message, task, "add the file that defines it")
             return replace(task, body=(Unmodelled("its function is not in the sources", None, task.span),))
-        view = ThreadView(self._run, thread, thread.graph, self._resources, self._notes)
+        view = ThreadView(self._run, thread, thread.graph, task.kind, self._resources, self._notes)
         jobs = find_jobs(thread.graph)
         builder = BodyBuilder(view, jobs)
         body = builder.body()

@@ -6,6 +6,7 @@ from functools import cached_property
 from pycparser import c_ast
 
 from analyzer.model.diagnostics import Span
+from analyzer.model.ir import TaskKind
 from analyzer.model.time import Time
 from pipdsl.frontends.c.apis.model import Role
 from pipdsl.frontends.c.flow.graph import Event, Graph, Kind, Taking, nearest
@@ -15,7 +16,9 @@ from pipdsl.frontends.c.lowering.resources import Resources
 
 
 class ThreadView:
-    def __init__(self, run: Run, thread: Thread, graph: Graph, resources: Resources, notes: Notes) -> None:
+    def __init__(
+        self, run: Run, thread: Thread, graph: Graph, kind: TaskKind, resources: Resources, notes: Notes
+    ) -> None:
         self.run = run
         self.code = run.code
         self.thread = thread
@@ -24,7 +27,7 @@ class ThreadView:
         self.resources = resources
         self.names = resources.names
         self.notes = notes
-        self.is_called_from_outside = thread.origin is Origin.OUTSIDE and getattr(self.entry, "name", "") != "main"
+        self.is_called_from_outside = kind is TaskKind.OUTSIDE and getattr(self.entry, "name", "") != "main"
 
     @cached_property
     def before(self) -> dict[Event, list[Event]]:

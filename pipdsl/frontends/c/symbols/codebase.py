@@ -1,6 +1,7 @@
 """Everything that is known of a program before it is interpreted."""
 
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from fractions import Fraction
 
 from pycparser import c_ast
@@ -47,6 +48,14 @@ class Codebase:
         if routine not in self._idle:
             self._idle[routine] = idle_statements(routine, self.relevance)
         return self._idle[routine]
+
+    def is_handler(self, routine: Routine) -> bool:
+        """Whether a function that nothing calls is an interrupt handler: by its attributes, its name or its calls."""
+        attributes = routine.definition.attributes if isinstance(routine.definition, Function) else frozenset()
+        names = [routine.name, *routine.api_calls]
+        return any(word.strip("_").lower() in ("interrupt", "irq") for word in attributes) or any(
+            fnmatchcase(name, pattern) for api in self.catalog.apis for pattern in api.handlers for name in names
+        )
 
     def function_named(self, name: str, scope: Scope) -> Routine:
         """The function that an annotation names, which may be static in another file."""

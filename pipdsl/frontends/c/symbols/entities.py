@@ -94,6 +94,7 @@ class Routine:
     """Every variable, field and function, in the order of the text."""
     statements: "dict[c_ast.Node, Text]" = field(default_factory=dict)
     """Inner ones before those around them."""
+    api_calls: set[str] = field(default_factory=set)
     backward_labels: set[str] = field(default_factory=set)
     may_not_return: bool = False
 

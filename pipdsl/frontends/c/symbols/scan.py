@@ -58,7 +58,7 @@ class Scan:
         self.calls_made: set[str] = set()
         """The API calls that occur."""
         for scope in index.scopes.values():
-            _Walker(self, index, rules, file_level(scope)).file_macros()
+            _Walker(self, index, rules, file_level(scope)).file_level_code()
         for scope, enumerator in list(index.enumerators):
             _Walker(self, index, rules, file_level(scope)).visit(enumerator.base)
         for variable in list(index.variables):
@@ -130,7 +130,7 @@ class _Walker:
             elif isinstance(entity, Routine) and entity is not self._routine:
                 self._effects.append(entity)
 
-    def file_macros(self) -> None:
+    def file_level_code(self) -> None:
         scope = self._routine.scope
         for macro in scope.file.macro_calls:
             for rule in self._rules.get(macro.name, ())[:1]:
@@ -139,6 +139,10 @@ class _Walker:
                         self._index.add_macro_variable(argument, scope, macro.static)
         for macro in scope.file.macro_calls:
             self.visit(macro.node)
+        for unparsed in scope.file.unparsed:
+            for name in () if unparsed.is_function else sorted(unparsed.mentions - {unparsed.name}):
+                if isinstance(entity := self._index.resolve(name, scope), Routine):
+                    self._scan.addressed[entity] = None
 
     def initializer(self, variable: Variable) -> None:
         self.visit(getattr(variable.type, "dim", None))
@@ -174,7 +178,7 @@ class _Walker:
         entity = self._bind(node)
         if isinstance(entity, Variable):
             self._mentions.append(entity)
-            if entity.span is None and node.name in self._rules:
+            if entity.span is None and node.name.isupper() and node.name in self._rules:
                 self._effects.extend(rule.role for rule in self._rules[node.name])
         elif isinstance(entity, Routine):
             self._mentions.append(entity)
@@ -266,6 +270,7 @@ class _Walker:
 
     def _api_call(self, node: c_ast.FuncCall, rules: Sequence[Rule]) -> None:
         self._scan.calls_made.add(node.name.name)
+        self._routine.api_calls.add(node.name.name)
         self._in_creation = rules[0].role is Role.CREATE_TASK
         names = [self._names_in(argument) for argument in arguments_of(node)]
         self._in_creation = False

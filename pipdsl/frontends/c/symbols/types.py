@@ -1,6 +1,8 @@
 """Just enough of C's types to tell arrays from pointers, and to know the members of a struct."""
 
+import re
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 from pycparser import c_ast
@@ -13,6 +15,7 @@ Type: TypeAlias = c_ast.Node | None
 """With typedefs resolved; None if not known."""
 
 _MAX_TYPEDEF_CHAIN = 64
+_NUMBER = re.compile(r"char|short|float|double|bool|_Bool|s?size_t|time_t|u?int(8|16|64)_t")
 
 
 class Member(NamedTuple):
@@ -94,6 +97,25 @@ class Types:
             if isinstance(callee, Routine) and isinstance(callee.definition, Function):
                 return self.resolve(getattr(callee.definition.node.decl.type, "type", None), callee.scope)
         return None
+
+
+def is_number(type_: Type) -> bool:
+    """Plain `int` and `uint32_t` do not count: some kernels' handles are of those types."""
+    return isinstance(type_, c_ast.Enum) or (
+        isinstance(type_, c_ast.IdentifierType) and bool(_NUMBER.fullmatch(type_.names[-1]))
+    )
+
+
+@cache
+def integer_range(names: tuple[str, ...]) -> range | None:
+    """What a type of these words surely holds; None for floating point."""
+    name = " ".join(names).lower()
+    if "float" in name or "double" in name:
+        return None
+    bits = 8 if "8" in name or "char" in name else 16 if "16" in name or "short" in name else 64 if "64" in name else 32
+    if "bool" in name:
+        return range(2)
+    return range(2**bits) if name.startswith(("u", "size_t")) else range(-(2 ** (bits - 1)), 2 ** (bits - (bits < 32)))
 
 
 def struct_name(type_: Type) -> str | None:
