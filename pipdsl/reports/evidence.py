@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from analyzer.model.diagnostics import Span
 from analyzer.model.ir import System
 from analyzer.model.kernels import TEXTBOOK, Kernel
 from analyzer.model.time import format_time
@@ -42,15 +41,21 @@ def claim(name: str, blocking: Blocking, unit: str | None) -> str:
     return f"{name} is blocked for at most {value}. This is a safe bound; {reached}."
 
 
-def reason(link: Link, subject: str) -> str:
+def reason(system: System, link: Link, subject: str) -> str:
     """Why a section of the chain blocks the subject."""
+    if link.asked_by and link.resource not in system.task_named[link.asked_by].resources:
+        return f"{link.asked_by} asks for a lock inside it, and {link.task} is not preempted before its end"
     asker = link.asked_by or (subject if link.cause is Cause.DIRECT else "another task")
     return _REASONS[link.cause].format(asker=asker, resource=link.resource, subject=subject)
 
 
-def place(system: System, link: Link) -> Span:
+def place(system: System, link: Link) -> str:
+    """Where the section is locked, and from where in the task's entry function if that is in a callee."""
     task = system.task_named[link.task]
-    return task.sections[link.section - 1].span if link.section else task.span
+    if not link.section:
+        return str(task.span)
+    section = task.sections[link.section - 1]
+    return f"{section.span} from {section.call_path[1].span}" if len(section.call_path) > 1 else str(section.span)
 
 
 def discrepancy(scene: Scene, blocking: Blocking) -> str | None:

@@ -84,8 +84,8 @@ class _Explanation:
             self._z(link),
             f"{link.task} holds {link.resource}" if link.resource else f"{link.task} runs",
             f"for {self._time(link.duration)}",
-            f"{link.cause}: {evidence.reason(link, self._name)}",
-            str(evidence.place(self._analysis.system, link)),
+            f"{link.cause}: {evidence.reason(self._analysis.system, link, self._name)}",
+            evidence.place(self._analysis.system, link),
         ]
 
     def _search_tree(self) -> list[str]:

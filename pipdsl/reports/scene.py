@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from analyzer.model.ir import System
 from analyzer.model.kernels import Rules
-from analyzer.model.schedule import Event, EventKind, Witness
+from analyzer.model.schedule import Event, EventKind, Trace
 from analyzer.model.time import Time, format_time
 from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Status
@@ -90,44 +90,92 @@ class Scene:
 
 def worst_case(analysis: Analysis, result: TaskResult) -> Scene | None:
     """The schedule behind a task's blocking time, if there is one and it blocks the task at all."""
-    blocking = result.blocking
+    blocking, subject = result.blocking, result.task.name
     if blocking is None or not blocking.witness or (blocking.value is not None and not blocking.at_least):
         return None
-    scene = _replay(analysis, blocking.witness, blocking.variant, result.task.name)
-    return _up_to_intruder(scene) if blocking.status is Status.UNBOUNDED and scene.action else scene
+    system, rules = analysis.system, analysis.kernel.variants[blocking.variant]
+    try:
+        trace = simulate(system, rules, blocking.witness)
+        if blocking.status is Status.UNBOUNDED:
+            return _without_bound(system, rules, trace, subject)
+        return _interval(system, rules, trace, subject)
+    except InvalidWitness as error:
+        return Scene(system, subject, rejected=str(error))
 
 
 def hang(analysis: Analysis, cycle: Cycle) -> Scene | None:
     """The schedule in which a cycle deadlocks, if there is one."""
-    return _replay(analysis, cycle.witness, cycle.variant, None) if cycle.witness else None
-
-
-def _replay(analysis: Analysis, witness: Witness, variant: int, subject: str | None) -> Scene:
-    system, rules = analysis.system, analysis.kernel.variants[variant]
+    if not cycle.witness:
+        return None
+    system, rules = analysis.system, analysis.kernel.variants[cycle.variant]
     try:
-        trace = simulate(system, rules, witness)
+        return _hang(system, rules, simulate(system, rules, cycle.witness), None)
     except InvalidWitness as error:
-        return Scene(system, subject, rejected=str(error))
+        return Scene(system, rejected=str(error))
+
+
+def _interval(system: System, rules: Rules, trace: Trace, subject: str) -> Scene:
+    first, last, blocking = worst_interval(system, trace, subject)
     turns = _Turns(rules)
-    if trace.stuck or subject is None:
-        requests = {event.task: event for event in trace.events if event.kind is EventKind.BLOCKED}
-        stuck = tuple(requests[name] for name in trace.stuck)
-        return Scene(system, subject, tuple(turns.of(trace.events)), ending=Ending.HANG, stuck=stuck)
-    interval = worst_interval(system, trace, subject)
-    set_up = tuple(turns.of(trace.events[: interval.first]))
-    action = tuple(turns.of(trace.events[interval.first : interval.last + 1]))
-    return Scene(system, subject, set_up, action, blocking=interval.blocking)
+    set_up = tuple(turns.of(trace.events[:first]))
+    return Scene(system, subject, set_up, tuple(turns.of(trace.events[first : last + 1])), blocking=blocking)
 
 
-def _up_to_intruder(scene: Scene) -> Scene:
-    """Cut the action after the first turn of a less urgent task that runs with no lock and no boost."""
+def _without_bound(system: System, rules: Rules, trace: Trace, subject: str) -> Scene:
+    """An inversion's witness may run on into a deadlock of others; it is a hang only if that is the point."""
+    hanging = _hang(system, rules, trace, subject)
+    gap = _gap(trace.events, hanging.upper)
+    if any(gap is None or request.task in hanging.upper for request in hanging.stuck):
+        return hanging
+    if gap is None:
+        return replace(_interval(system, rules, trace, subject), ending=Ending.INVERSION)
+    first, at = gap
+    turns = _Turns(rules)
+    set_up, action = tuple(turns.of(trace.events[:first])), tuple(turns.of(trace.events[first:at]))
+    events = [trace.events[at]]
+    if action and action[-1].task == events[0].task and not action[-1].runs:
+        action, events = action[:-1], [*action[-1].events, *events]
+    intruder = Turn(events[0].task, tuple(events), is_boosted=False, lender=None, is_handed=False)
+    return Scene(system, subject, set_up, (*action, intruder), Ending.INVERSION, intruder=intruder)
+
+
+def _gap(events: Sequence[Event], upper: set[str]) -> tuple[int, int] | None:
+    """Where a lower task first runs with no lock while an upper one is pending: since when that one is, and where."""
+    pending: set[str] = set()
     held: Counter[str] = Counter()
-    for position, turn in enumerate(scene.set_up + scene.action, -len(scene.set_up)):
-        if position >= 0 and turn.runs and not (turn.task in scene.upper or turn.is_boosted or held[turn.task]):
-            return replace(scene, action=scene.action[: position + 1], ending=Ending.INVERSION, intruder=turn)
-        for event in turn.events:
-            held[turn.task] += (event.kind is EventKind.LOCKED) - (event.kind is EventKind.UNLOCKED)
-    return replace(scene, ending=Ending.INVERSION)
+    asking: set[str] = set()
+    first = 0
+    for index, (_, kind, task, *_) in enumerate(events):
+        if task in upper and kind in (EventKind.RELEASED, EventKind.WOKE):
+            first = first if pending else index
+            pending.add(task)
+        elif task in upper and kind in (EventKind.FINISHED, EventKind.SLEPT):
+            pending.discard(task)
+        elif task not in upper and kind not in (EventKind.RELEASED, EventKind.WOKE, EventKind.PRIORITY):
+            if pending and not held[task] and task not in asking:
+                return first, index
+            held[task] += (kind is EventKind.LOCKED) - (kind is EventKind.UNLOCKED)
+            (asking.add if kind is EventKind.BLOCKED else asking.discard)(task)
+    return None
+
+
+def _hang(system: System, rules: Rules, trace: Trace, subject: str | None) -> Scene:
+    stuck = tuple(_endless_requests(trace))
+    return Scene(system, subject, tuple(_Turns(rules).of(trace.events)), ending=Ending.HANG, stuck=stuck)
+
+
+def _endless_requests(trace: Trace) -> Iterator[Event]:
+    """Each with the lock's last owner. Whoever waits for a sleeper at the end of a trace is not stuck for ever."""
+    owners = {event.resource: event.task for event in trace.events if event.kind is EventKind.LOCKED}
+    requests = {event.task: event for event in trace.events if event.kind is EventKind.BLOCKED}
+    naps = {event.task: event.kind for event in trace.events if event.kind in (EventKind.SLEPT, EventKind.WOKE)}
+    waits_for = {name: owners[requests[name].resource] for name in trace.stuck}
+    for name, owner in waits_for.items():
+        last = owner
+        for _ in waits_for:
+            last = waits_for.get(last, last)
+        if naps.get(last) is not EventKind.SLEPT:
+            yield requests[name]._replace(other=owner)
 
 
 class _Turns:

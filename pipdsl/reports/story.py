@@ -1,5 +1,6 @@
 """A schedule in plain sentences, one for each turn."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -16,7 +17,6 @@ _PLAIN_VERBS = {
     EventKind.RELEASED: "is released",
     EventKind.SLEPT: "goes to sleep",
     EventKind.WOKE: "wakes",
-    EventKind.FINISHED: "ends",
 }
 
 
@@ -58,13 +58,13 @@ def _action(scene: Scene) -> Iterator[Step]:
     for is_release, group in groupby(scene.before_intruder, key=_only_releases):
         turns = list(group)
         if is_release and len(turns) > 1:
-            yield _at(scene, turns[0], f"{listed(turn.task for turn in turns)} are released")
+            yield _at(scene, turns[0], f"{_released(turns)} are released")
             continue
         for turn in turns:
             delay = sum(map(scene.delay, turn.events))
             blocked += delay
             tally = f" (blocking so far: {scene.time(blocked)})" if delay else ""
-            yield _at(scene, turn, f"{turn.task} {listed([*_boost(turn), *_deeds(turn, scene.time)])}{tally}")
+            yield _at(scene, turn, f"{turn.task} {listed([*_inheritance(turn), *_deeds(turn, scene.time)])}{tally}")
     if intruder := scene.intruder:
         release = " is released and" if intruder.events[0].kind is EventKind.RELEASED else ""
         yield _at(scene, intruder, f"{intruder.task}{release} runs, although it is less urgent and holds no lock")
@@ -74,44 +74,58 @@ def _only_releases(turn: Turn) -> bool:
     return turn.events[-1].kind is EventKind.RELEASED
 
 
+def _released(turns: Sequence[Turn]) -> str:
+    jobs = Counter(turn.task for turn in turns)
+    return listed(name if count == 1 else f"{count} jobs of {name}" for name, count in jobs.items())
+
+
 def _at(scene: Scene, turn: Turn, text: str) -> Step:
     return Step(f"at {scene.time(scene.elapsed(turn.events[0]))}", f"{text}.")
 
 
-def _boost(turn: Turn) -> Iterator[str]:
-    if turn.is_boosted and turn.duration:
-        yield f"inherits the priority of {turn.lender}" if turn.lender else "has a raised priority"
+def _inheritance(turn: Turn) -> Iterator[str]:
+    if turn.lender and turn.duration:
+        yield f"inherits the priority of {turn.lender}"
 
 
 def _deeds(turn: Turn, show_time: Callable[[Time], str] | None = None) -> Iterator[str]:
-    """What a task does in one turn. Sections that it both enters and leaves are summed up as passed."""
+    """What a task does in one turn, like deeds joined. Without `show_time`, how long it takes is left out."""
+    deeds = list(_each_deed(turn, show_time)) or [("runs", None)]
+    for verb, group in groupby(deeds, key=lambda deed: deed[0]):
+        resources = dict.fromkeys(resource for _, resource in group if resource)
+        yield f"{verb} {listed(resources, most=5)}" if resources else verb
+
+
+def _each_deed(turn: Turn, show_time: Callable[[Time], str] | None) -> Iterator[tuple[str, str | None]]:
+    """Verbs with their resources. A section that is both entered and left is passed through."""
     events = turn.events[turn.is_handed :]
-    duration = show_time and turn.duration and show_time(turn.duration)
     last = {(event.kind, event.section): position for position, event in enumerate(events)}
-    deeds = [("is handed", turn.events[0].resource or "")] if turn.is_handed else []
+    is_timed = False
+    if turn.is_handed:
+        yield "is handed", turn.events[0].resource
     for position, event in enumerate(events):
+        is_passed = event.kind is EventKind.LOCKED and last.get((EventKind.UNLOCKED, event.section), 0) > position
+        if show_time and turn.duration and not is_timed and (is_passed or event.kind is EventKind.RAN):
+            is_timed = True
+            raised = " at a raised priority" if turn.is_boosted and not turn.lender else ""
+            yield f"runs for {show_time(turn.duration)}{raised}", None
         if event.kind is EventKind.LOCKED:
-            is_passed = last.get((EventKind.UNLOCKED, event.section), 0) > position
-            deeds.append(("passes through" if is_passed else "locks", event.resource or ""))
+            yield "passes through" if is_passed else "locks", event.resource
         elif event.kind is EventKind.UNLOCKED and last.get((EventKind.LOCKED, event.section), position) >= position:
-            deeds.append(("unlocks", event.resource or ""))
-        elif event.kind is EventKind.RAN and event.duration and duration:
-            is_inside = bool(deeds) and deeds[-1][0] == "passes through"
-            deeds.insert(len(deeds) - is_inside, (f"runs for {duration}", ""))
-            duration = None
+            yield "unlocks", event.resource
         elif event.kind is EventKind.WOKE and event.duration and show_time:
-            deeds.append((f"sleeps for {show_time(event.duration)} with its locks held", ""))
-        elif phrase := _phrase(event):
-            deeds.append((phrase, ""))
-    for verb, group in groupby(deeds or [("runs", "")], key=lambda deed: deed[0]):
-        yield f"{verb} {listed(dict.fromkeys(resource for _, resource in group), most=5)}".rstrip()
+            yield f"wakes after {show_time(event.duration)}", None
+        elif phrase := _phrase(event, is_last=event is events[-1]):
+            yield phrase, None
 
 
-def _phrase(event: Event) -> str | None:
+def _phrase(event: Event, is_last: bool) -> str | None:
     if event.kind is EventKind.BLOCKED:
         return _request(event)
     if event.kind is EventKind.SKIPPED:
         return f"gives up on {event.resource}"
+    if event.kind is EventKind.FINISHED:
+        return "ends" if is_last else "starts its next job"
     return _PLAIN_VERBS.get(event.kind)
 
 
@@ -123,10 +137,17 @@ def _outcome(scene: Scene) -> str:
     if scene.rejected is not None:
         return f"The simulator rejected the witness ({scene.rejected}), so nothing confirms this result."
     if scene.ending is Ending.HANG:
-        return f"Nothing can go on: {listed(f'{event.task} {_request(event)}' for event in scene.stuck)}, for ever."
+        return _hang(scene)
     if scene.ending is Ending.INVERSION:
         return _inversion(scene)
     return f"Replayed by the simulator, this schedule blocks {scene.subject} for {scene.time(scene.blocking)}."
+
+
+def _hang(scene: Scene) -> str:
+    text = f"Nothing can go on: {listed(f'{event.task} {_request(event)}' for event in scene.stuck)}, for ever."
+    if scene.subject is None or any(event.task == scene.subject for event in scene.stuck):
+        return text
+    return f"{text} From then on, {scene.subject} can be held up without end."
 
 
 def _inversion(scene: Scene) -> str:

@@ -3,6 +3,7 @@ import pytest
 from analyzer.model.schedule import Action, Stimulus
 from pipdsl.reports.scene import Ending, hang, worst_case
 from pipdsl.reports.story import MOST_STEPS, tell
+from tests.support.generators import random_system
 from tests.support.reports import LATE_ENTRY, analyzed, ladder
 from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS
 
@@ -70,3 +71,14 @@ def test_a_rejected_witness_is_not_passed_over():
     result = analysis.tasks[0]
     broken = result._replace(blocking=result.blocking._replace(witness=(Stimulus(Action.WAKE, "J4"),)))
     assert "rejected the witness" in tell(worst_case(analysis, broken)).outcome
+
+
+def test_waiting_for_a_sleeper_at_the_end_of_a_witness_is_no_hang():
+    told = 0
+    for seed in range(30):
+        analysis = analyzed(random_system(seed, tasks=3, sleeps=True), kernel="rtems")
+        for result in analysis.tasks:
+            if scene := worst_case(analysis, result):
+                told += 1
+                assert scene.ending is not Ending.HANG, seed
+    assert told

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from pipdsl.reports.document import latex_text
@@ -34,7 +35,7 @@ def render(document: Document) -> str:
         comment_end_string="-->",
     )
     templates.filters.update(
-        escape_words=lambda text, longest_word: latex_text.escape(visible(text), longest_word),
+        escape_words=cache(lambda text, longest_word: latex_text.escape(visible(text), longest_word)),
         code=lambda line: latex_text.escape_code(visible(line)),
         bookmark=lambda text: latex_text.bookmark(visible(text)),
         columns=_columns,

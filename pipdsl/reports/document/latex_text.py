@@ -65,7 +65,7 @@ def bookmark(text: str) -> Markup:
 
 def _word(word: str, longest: int) -> str:
     glyphs = [_SPELLINGS.get(char) or f"\\codepoint{{{ord(char):04X}}}" for char in word]
-    return _LIGATURE.sub(r"\1{}", (r"\wbr " if len(word) > longest else "").join(glyphs))
+    return _LIGATURE.sub(r"\1\\kern.5pt{}", (r"\wbr " if len(word) > longest else "").join(glyphs))
 
 
 @cache

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -36,8 +37,10 @@ def _shortened(piece: Piece) -> Piece:
 
 def environment(escape: Callable[[str], Markup], measure: Callable[[str], int], **syntax: Any) -> Environment:
     def finalize(value: object) -> Markup:
-        if isinstance(value, Markup):
-            return value
+        return value if isinstance(value, Markup) else spell(value)
+
+    @cache
+    def spell(value: object) -> Markup:
         if isinstance(value, (int, float)):
             return Markup(f"{value:.2f}".rstrip("0").rstrip("."))
         return escape(visible(str(value)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from analyzer.model.ir import Unmodelled, walk
+from analyzer.model.ir import Protocol, Unmodelled, walk
 from analyzer.results.analysis import Method
 from pipdsl.reports.document.blocks import Block, Items, Paragraph, Part, Style, Styled, Subheading, Text
 from pipdsl.reports.document.content.dossier import Dossier, finding_link, place
@@ -44,6 +44,9 @@ def _owed(dossier: Dossier) -> Iterator[str]:
     yield f"The kernel ({analysis.kernel.title}) follows the rules listed under Inputs."
     if analysis.kernel.note:
         yield f"The kernel is one of the variants listed there. pipc does not know {analysis.kernel.note}."
+    has_ceiling = any(resource.protocol is Protocol.CEILING for resource in system.resources.values())
+    if has_ceiling or any(task.threshold is not None for task in system.tasks):
+        yield "A task that runs at a ceiling or at its preemption threshold is not time-sliced."
     if any(result.response for result in analysis.tasks):
         yield "Jobs arrive at least a period apart, and are released within their jitter."
         if system.context_switch:

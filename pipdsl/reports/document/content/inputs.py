@@ -58,9 +58,10 @@ def _kernel(kernel: Kernel) -> Iterator[Block]:
 
 def _rules(rules: Rules) -> dict[str, str]:
     chain = "transitive" if rules.max_chain is None else f"transitive, through up to {rules.max_chain} owners"
+    cooperation = "; a cooperative waiter also lends its freedom from preemption" if rules.lends_cooperation else ""
     queue = "by priority; a boosted waiter " + ("moves up" if rules.resorts_waiters else "keeps its place")
     return {
-        "Inheritance": chain if rules.transitive else "reaches the direct owner only",
+        "Inheritance": (chain if rules.transitive else "reaches the direct owner only") + cooperation,
         "Priority after an unlock": _RESTORE[rules.restore],
         "An unlock": "hands the mutex to the top waiter" if rules.hands_over else "wakes the top waiter to try again",
         "Waiters queue": "in order of arrival" if rules.fifo else queue,

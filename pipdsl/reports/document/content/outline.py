@@ -21,6 +21,6 @@ def compose(analysis: Analysis, options: Mapping[str, str], date: str | None) ->
         comparison.chapter(dossier),
         proofs.chapter(dossier),
     ]
-    subject = listed((source.path for source in analysis.system.sources), most=3)
+    subject = listed(sorted(source.path for source in analysis.system.sources), most=3)
     byline = " · ".join(filter(None, (f"Kernel: {analysis.kernel.title}", f"pipc {VERSION}", date)))
     return Document("Blocking and timing report", subject, byline, chapters)

@@ -50,7 +50,8 @@ def chapter(dossier: Dossier) -> Part:
         Part(r.task.name, dossier.anchor(r.task.name), list(_proof(dossier, r)), needs_attention=needs_attention(r))
         for r in dossier.analysis.tasks
     ]
-    introduction = [Paragraph(_NOTATION), Paragraph(_WITNESSES), *response_time.introduction(dossier)]
+    witnesses = [Paragraph(_WITNESSES)] if any(dossier.scenes.values()) else []
+    introduction = [Paragraph(_NOTATION), *witnesses, *response_time.introduction(dossier)]
     return Part("Proofs", "proofs", introduction, parts)
 
 
@@ -105,8 +106,8 @@ def _link(dossier: Dossier, name: str, link: Link) -> list[Text]:
         dossier.task(link.task),
         link.resource or NONE,
         dossier.time(link.duration),
-        f"{link.cause}: {evidence.reason(link, name)}",
-        place(evidence.place(dossier.system, link)),
+        f"{link.cause}: {evidence.reason(dossier.system, link, name)}",
+        Styled(evidence.place(dossier.system, link), Style.CODE),
     ]
 
 

@@ -16,7 +16,8 @@ def draw(branches: Sequence[Branch], jobs: Mapping[str, int], unit: str | None) 
     branches = branches[:MOST_NODES]
     indent = min(30, (_TREE - _NODE) / max(1, *(branch.depth for branch in branches)))
     middle = {branch.number: _PITCH * (row + 1.5) for row, branch in enumerate(branches)}
-    shapes = [*_figures(("gain g", "heuristic h", "f = g + h"), _PITCH / 2, Ink.FAINT)]
+    shapes: list[Shape] = [*_figures(("gain g", "heuristic h", "f = g + h"), _PITCH / 2, Ink.FAINT)]
+    shapes += [Box(0, y - _PITCH / 2, PAGE_WIDTH, _PITCH, Ink.SHADE) for y in list(middle.values())[::2]]
     for branch in sorted(branches, key=lambda branch: branch.leads_to_solution):
         node, x, y = branch.node, 1 + indent * branch.depth, middle[branch.number]
         if node.parent is not None:
