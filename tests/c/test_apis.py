@@ -189,6 +189,14 @@ def test_a_pthread_can_set_its_own_priority():
     assert task.priority == 7
 
 
+def test_a_timerfd_gives_the_period():
+    (task,) = load("""void *t(void *p) { int timer = timerfd_create(CLOCK_MONOTONIC, 0); long count;
+            struct itimerspec s = {.it_interval = {.tv_nsec = 5000000}}; timerfd_settime(timer, 0, &s, NULL);
+            for (;;) read(timer, &count, 8); }
+        int main(void) { pthread_create(&id, NULL, t, NULL); }""").tasks
+    assert (task.period, task.body) == (5, ())
+
+
 def test_a_ceiling_mutex():
     text = PROGRAMS["linux"].replace("PRIO_INHERIT)", "PRIO_PROTECT); pthread_mutexattr_setprioceiling(&ma, 99)")
     resource = load(text).resources["m"]

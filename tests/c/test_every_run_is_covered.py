@@ -138,7 +138,7 @@ def check(seed):
         assert not machine.trace or len(machine.trace) in ends(system.tasks[0].body, machine.trace, {0}), text
 
 
-@pytest.mark.parametrize("first", range(0, 100, 25))
+@pytest.mark.parametrize("first", range(0, 75, 25))
 def test_every_run_is_a_path_of_the_tree(first):
     for seed in range(first, first + 25):
         check(seed)

@@ -88,12 +88,16 @@ def _functions(pointer: Value) -> list[Value]:
 def _call_external(frame: Frame, site: c_ast.FuncCall, state: State, arguments: list[Value]) -> Results:
     for argument in arguments:
         _hand_out(frame, state, argument)
-    if site in frame.code.scan.loop_heads:
+    if site in frame.code.scan.assigning_macros:
         for node in arguments_of(site):
             variable = frame.code.scan.bindings.get(node)
-            if isinstance(variable, Variable) and variable.owner is frame.routine:
+            if isinstance(variable, Variable) and variable.owner and _holds_number(state, variable):
                 state.memory[variable] = named(state, UNKNOWN, node)
     return _pass_over(frame, site, state, arguments)
+
+
+def _holds_number(state: State, variable: Variable) -> bool:
+    return all(isinstance(each, int) for each in members(state.memory.get(variable, UNKNOWN)))
 
 
 def _hand_out(frame: Frame, state: State, value: Value, levels: int = 2) -> None:

@@ -42,8 +42,11 @@ def _load(frame: Frame, state: State, place: Location) -> Value:
     if isinstance(value, OneOf) and any(sources := [contents_of(each) for each in value.members]):
         pairs = zip(value.members, sources, strict=True)
         value = one_of((_load_shared(frame, state, at) if at else each for each, at in pairs), value.origin, True)
-    if not _is_shared(frame, root) or isinstance(value, (Unknown, Later)):
+    if isinstance(value, (Unknown, Later)):
         return value
+    if not _is_shared(frame, root):
+        may_alias = place.path and isinstance(root, Variable) and not root.constant  # through a union or an array
+        return OneOf((value,), place, doubtful=True) if may_alias and isinstance(value, int) else value
     if isinstance(value, Record):
         return Unknown(place)
     others = frame.run.store.references(place) if is_reference(value) else ()
@@ -129,7 +132,7 @@ def store(frame: Frame, state: State, places: list[Location], value: Value, init
         for member in members(value):
             if isinstance(member, Pointer) and isinstance(member.target.root, Allocation):
                 run.homes.setdefault(member.target.root, {}).setdefault(place, frame.depth)
-        if shared or place.path:
+        if shared or place.path or isinstance(value, Record):
             share(frame, value)
         if shared or place.path or (isinstance(root, Variable) and root.addressed):
             is_setting = root in frame.code.relevance.settings and place not in run.store.writes.cells

@@ -28,7 +28,8 @@ from pipdsl.frontends.c.symbols.entities import (
 from pipdsl.frontends.c.symbols.index import Index, declares_variable
 
 _FIELD = re.compile(r"(?:->|\.)\s*(\w+)")
-_ITERATOR = re.compile(r"^[A-Z_0-9]+$|for_?each")
+_MACRO = re.compile(r"^[A-Z_0-9]+$|for_?each")
+_READING_MACRO = re.compile("ASSERT|CHECK|DBG|DEBUG|ERR|EXPECT|INFO|LOG|PRINT|TRACE|UNUSED|VERIFY|WARN")
 LOOPS = (c_ast.For, c_ast.While, c_ast.DoWhile)
 _CONTAINERS = (c_ast.Compound, c_ast.Case, c_ast.Default, c_ast.Label)
 _STEPS = ("++", "--", "p++", "p--")
@@ -40,8 +41,8 @@ class Scan:
     def __init__(self, index: Index, rules: Mapping[str, Sequence[Rule]]) -> None:
         self.bindings: dict[c_ast.Node, Entity] = {}
         """For each identifier, and for each declaration of a variable in a function."""
-        self.loop_heads: set[c_ast.Node] = set()
-        """Calls like `FOR_EACH(list, item)` that head a loop: an undefined macro, which assigns its arguments."""
+        self.assigning_macros: set[c_ast.Node] = set()
+        """Uses of what may be an undefined macro that assigns its arguments, such as `FOR_EACH(list, item)`."""
         self.cases: dict[c_ast.Node, list[c_ast.Node]] = {}
         """The labels of each `switch`."""
         self.flows: dict[Hashable, list[Sequence[Hashable]]] = {}
@@ -313,19 +314,26 @@ class _Walker:
         elif isinstance(node, LOOPS):
             own = self._loop(node)
         elif node is not None:
+            self._note_if_assigning(node)
             self.visit(node)
             own = slice(mentions, mentions if isinstance(node, _CONTAINERS) else len(self._mentions))
         if node is not None:
             self._routine.statements[node] = Text(slice(effects, len(self._effects)), own)
+
+    def _note_if_assigning(self, node: c_ast.Node | None) -> None:
+        name = node.name.name if isinstance(node, c_ast.FuncCall) and isinstance(node.name, c_ast.ID) else ""
+        if node is not None and _MACRO.search(name) and not _READING_MACRO.search(name) and name not in self._rules:
+            self._scan.assigning_macros.add(node)
+            named = (self._locals.get(each.name) for each in arguments_of(node) if isinstance(each, c_ast.ID))
+            self._effects.extend(Write((variable,)) for variable in named if variable)
 
     def _loop(self, node: c_ast.Node) -> slice:
         """Returns what its head mentions."""
         outer = self._locals
         self._locals = dict(outer)
         mentions = len(self._mentions)
-        if isinstance(node.cond, c_ast.FuncCall) and _ITERATOR.search(str(getattr(node.cond.name, "name", ""))):
-            self._scan.loop_heads.add(node.cond)
-        if is_endless(node) or node.cond in self._scan.loop_heads:
+        self._note_if_assigning(node.cond)
+        if is_endless(node):
             self._effects.append(Jump(-1))
         for part in ("init", "cond", "next"):
             self.visit(getattr(node, part, None))
