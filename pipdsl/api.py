@@ -68,7 +68,7 @@ def check(
     """Find the lock order, deadlocks and lock faults. It needs no durations. The arguments are as for `analyze`."""
     from analyzer import pipeline
 
-    return Result(pipeline.check(system, _kernel_for(system, kernel), _budget(time_limit, progress)))
+    return Result(pipeline.check(system, _kernel_for(system, kernel), budget_of(time_limit, progress)))
 
 
 def analyze(
@@ -87,7 +87,7 @@ def analyze(
     from analyzer import pipeline
 
     chosen = Method(choose("method", method, list(Method)))
-    return Result(pipeline.analyze(system, chosen, _kernel_for(system, kernel), _budget(time_limit, progress)))
+    return Result(pipeline.analyze(system, chosen, _kernel_for(system, kernel), budget_of(time_limit, progress)))
 
 
 def choose(what: str, name: object, known: Collection[str]) -> str:
@@ -108,7 +108,7 @@ def _kernel_for(system: System, name: str | None) -> Kernel:
     return find_kernel(system.kernel if name is None else name)
 
 
-def _budget(seconds: float | None, progress: Progress | None) -> Budget:
+def budget_of(seconds: float | None, progress: Progress | None) -> Budget:
     if seconds is None:
         return Budget(DEFAULT_TIME_LIMIT, progress)
     if isinstance(seconds, bool) or not isinstance(seconds, (int, float)) or not 0 <= seconds < math.inf:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from time import monotonic
 
 DEFAULT_TIME_LIMIT = 60.0
+VERIFY_TIME_LIMIT = 600.0
 
 Progress = Callable[[str, int, int], None]
 """Called with the stage's name, the units of work done, and their total."""

@@ -70,7 +70,8 @@ def verify(options: Namespace) -> ExitStatus:
     folder = options.sources or (options.result.parent if is_beside_result else Path())
     if options.output:
         check_destination(options.output, [options.result, *(folder / path for path in inputs)])
-    verification = verify(document, folder)
+    with StatusLine("verifying") as progress:
+        verification = verify(document, folder, api.budget_of(options.time_limit, progress))
     if options.format == "json":
         deliver_document(dumps(verification.to_dict()), options.output)
     else:

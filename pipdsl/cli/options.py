@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from analyzer.model.budget import DEFAULT_TIME_LIMIT
+from analyzer.model.budget import DEFAULT_TIME_LIMIT, VERIFY_TIME_LIMIT
 from analyzer.model.kernels import KERNELS
 from analyzer.results.analysis import Method
 from pipdsl.api import choose
@@ -101,6 +101,13 @@ def add_verify(parser: Parser) -> None:
         type=_folder,
         metavar="DIR",
         help="where the analysis was run, to compare the inputs' hashes (default: the result's folder, or here)",
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        default=VERIFY_TIME_LIMIT,
+        metavar="SECONDS",
+        help=f"what is left then counts as not checked (default: {VERIFY_TIME_LIMIT:g})",
     )
     add_result_output(parser)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from analyzer.model.budget import Budget
+from analyzer.model.budget import VERIFY_TIME_LIMIT, Budget
 from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.scheduler.simulator import InvalidWitness
 from pipdsl.frontends.saved_result import SavedResult, read_result
@@ -15,13 +15,11 @@ from pipdsl.verify.maximum.prover import Prover
 from pipdsl.verify.outcome import Check, Failed, NotChecked, Verdict, Verification, keep_time, show
 from pipdsl.verify.response import Responses
 
-DEFAULT_TIME_LIMIT = 600.0
-
 
 def verify(document: object, base_dir: Path, budget: Budget | None = None) -> Verification:
     """Check a parsed JSON result, whose input paths start from `base_dir`. Raises InputError if it is malformed."""
     saved = read_result(document)
-    checker = _Checker(saved, budget or Budget(DEFAULT_TIME_LIMIT))
+    checker = _Checker(saved, budget or Budget(VERIFY_TIME_LIMIT))
     checker.check_sources(base_dir)
     checker.check_claims()
     return Verification(tuple(checker.checks), (*checker.on_trust, *_out_of_scope(saved.analysis)), saved.safe)
@@ -39,8 +37,9 @@ class _Checker:
         if absent := [source.path for source in system.sources if source not in found]:
             more = f" and {len(absent) - 3} more" if absent[3:] else ""
             self.on_trust.append(f"the hashes of {', '.join(absent[:3])}{more}, which are not at hand (see --sources)")
-        is_same = found and self._run("sources", partial(sources.check_hashes, found, folder))
-        if is_same and (again := sources.read_again(system, folder)):
+        if found:
+            self._run("sources", partial(sources.check_hashes, found, folder))
+        if again := sources.read_again(system, folder):
             self._run("sources", partial(sources.check_same_model, self._analysis, again))
         else:
             self.on_trust.append("that the model is what the sources say: they could not be read again")
@@ -96,6 +95,8 @@ class _Checker:
             verdict, detail = Verdict.FAILED, f"the witness cannot be replayed: {error}"
         except NotChecked as error:
             verdict, detail = Verdict.NOT_CHECKED, str(error)
+        except (OverflowError, RecursionError):
+            verdict, detail = Verdict.NOT_CHECKED, "the model's numbers or chains of locks are too large"
         self.checks.append(Check(task, claim, verdict, detail))
         return verdict is Verdict.CONFIRMED
 

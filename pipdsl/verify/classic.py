@@ -1,9 +1,10 @@
 """The classic bounds, computed again from their definitions in docs/paper.md."""
 
 from functools import cached_property
+from math import inf
 
 from analyzer.model.budget import Budget
-from analyzer.model.ir import Task
+from analyzer.model.ir import Task, Unmodelled
 from analyzer.results.classic import ClassicBounds
 from pipdsl.verify.layout import Layout, Place, closure, group
 from pipdsl.verify.maximum.certificate import Program
@@ -14,19 +15,27 @@ from pipdsl.verify.outcome import expect, require, show
 class Classics:
     def __init__(self, layout: Layout, budget: Budget) -> None:
         self._layout, self._budget = layout, budget
-        self._options = {place: _option(place, layout) for place in layout.places}
+        by_length = sorted(layout.places, key=lambda place: place.section.duration or 0)
+        longest = {(place.task.name, place.resource): place for place in by_length}
+        self._options = {place: _option(place, layout) for place in longest.values()}
+        self._uses = {job: _may_use(job, layout) for job in layout.jobs}
+        resources = layout.system.resources
+        self._by_default = {name for name in layout.mutexes if resources[name].ceiling is None}
+        """The mutexes whose ceiling, if they have one, is that of their users."""
 
     def check(self, task: Task, claimed: ClassicBounds) -> None:
         layout, level = self._layout, self._layout.least(task)
-        lower = group([p for p in layout.places if layout.least(p.task) < level], lambda place: place.resource)
-        direct = {call.resource for call in layout.calls if layout.most(call.task) >= level}
-        direct |= {name for name, places in lower.items() if places[0].shield >= level}
+        lower = group([p for p in layout.places if -inf < layout.least(p.task) < level], lambda place: place.resource)
+        direct = {name for job, names in self._uses.items() if layout.least(job.task) >= level for name in names}
+        direct |= {name for name, its in lower.items() if its[0].shield >= level and name not in self._by_default}
 
         def asked_inside(name: str) -> set[str]:
-            calls = [(p.task, s.resource) for p in lower[name] for s in p.inner if layout.may_wait(s)]
+            calls = [(place.task, section.resource) for place in lower[name] for section in place.inner]
             return {inner for asker, inner in calls if any(place.task is not asker for place in lower[inner])}
 
-        options = [self._options[place] for name in closure(direct, asked_inside) for place in lower[name]]
+        options = [
+            self._options[p] for name in closure(direct, asked_inside) for p in lower[name] if p in self._options
+        ]
         by_job = group(options, lambda option: option.task.name)
         by_holding = group(
             options, lambda option: "".join(option.holds) or f"{option.place.resource} {option.task.name}"
@@ -50,3 +59,8 @@ class Classics:
 def _option(place: Place, layout: Layout) -> Option:
     is_merged = layout.system.resources[place.resource].merged
     return Option(place, place.section.duration or 0, frozenset([] if is_merged else [place.resource]))
+
+
+def _may_use(job: Place, layout: Layout) -> set[str]:
+    hidden = [step.resources for step in job.inside if isinstance(step, Unmodelled)]
+    return set(job.task.resources).union(*(layout.system.resources if names is None else names for names in hidden))

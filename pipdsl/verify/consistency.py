@@ -13,13 +13,13 @@ from pipdsl.verify.outcome import Failed, expect, require, show
 def check_kernel(analysis: Analysis) -> str:
     kernel = analysis.kernel
     require(kernel.name in KERNELS, f"there is no kernel {kernel.name}")
-    require(kernel == KERNELS[kernel.name], f"kernel_rules are not those of {kernel.name}")
+    require(kernel.variants == KERNELS[kernel.name].variants, f"kernel_rules are not those of {kernel.name}")
     return f"the rules are those of {kernel.name}"
 
 
 def check_model(saved: SavedResult) -> str:
     system = saved.analysis.system
-    require(system.tasks, "it has no task")
+    require(system.tasks or not saved.safe, "it has no task, and so cannot be safe")
     by_urgency = sorted(system.tasks, key=lambda task: (task.priority is None, -(task.priority or 0)))
     for task, due in zip(system.tasks, by_urgency, strict=True):
         require(task is due, f"{task.name} stands before {due.name}, which is more urgent")
@@ -28,7 +28,7 @@ def check_model(saved: SavedResult) -> str:
     expected = [task.name for task in system.tasks if task.kind is not TaskKind.OUTSIDE]
     for index, name in enumerate(expected):
         require(listed[index : index + 1] == [name], f"{name} is missing from its place in the list of tasks")
-    require(listed == expected, f"{listed[-1:]} is listed once too often")
+    require(listed == expected, f"the list of tasks has a surplus {', '.join(listed[len(expected) :])}")
     for result, listing in zip(saved.analysis.tasks, saved.listings, strict=True):
         task = result.task
         mutexes = tuple(name for name in task.resources if system.resources[name].is_mutex)

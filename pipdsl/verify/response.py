@@ -71,7 +71,8 @@ class Responses:
         expect("'schedulable'", response.schedulable, value <= (deadline or 0))
         is_reported = any(task.name in found.tasks for found in errors(self._analysis, "missed-deadline"))
         require(is_reported != response.schedulable, "the verdict and the finding missed-deadline do not agree")
-        return f"computed again: {show(value)} {'meets' if response.schedulable else 'misses'} the deadline {show(deadline)}"
+        verdict = "meets" if response.schedulable else "misses"
+        return f"computed again: {show(value)} {verdict} the deadline {show(deadline)}"
 
     def _value(self, response: Response, own: _Stream, others: list[_Stream], delay: Time, load: Fraction) -> Time:
         """The longest response of the jobs examined, once it is clear that no later job is slower."""

@@ -51,7 +51,7 @@ def read_again(system: System, folder: Path) -> System | None:
         again = inputs.load(system.kernel)
     except InputError:
         return None
-    return again if {s.sha256 for s in again.sources} == {s.sha256 for s in system.sources} else None
+    return again if {Path(s.path).resolve() for s in again.sources} == {path.resolve() for path in paths} else None
 
 
 def check_same_model(analysis: Analysis, again: System) -> str:

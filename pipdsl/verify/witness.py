@@ -41,7 +41,6 @@ def check_reached(analysis: Analysis, layout: Layout, task: Task, blocking: Bloc
     system, status, value, at_least = analysis.system, blocking.status, blocking.value or 0, blocking.at_least or 0
     allowed = {Method.EXACT: Status.EXACT, Method.PAPER: Status.PAPER}.get(analysis.method or Method.BOUND)
     require(status in (allowed, Status.BOUND), f"the status is {status}, for a value of --method {analysis.method}")
-    require(len({link.task for link in blocking.chain}) == len(blocking.chain), "a job is in the chain twice")
     sections = [_section_of(system, task, link) for link in blocking.chain]
     total = sum(link.duration for link in blocking.chain)
     if blocking.witness is None:
@@ -64,6 +63,7 @@ def check_reached(analysis: Analysis, layout: Layout, task: Task, blocking: Bloc
         )
         is_plain = is_real and layout.mutexes == layout.exclusive and not layout.sleepers
         require(at_least < value or not is_plain, "the witness reaches the value, so the status is exact")
+    require(len({link.task for link in blocking.chain}) == len(blocking.chain), "a job is in the chain twice")
     events = trace.events[first : last + 1]
     if not any(event.stalled for event in events):  # A sleep counts as blocking, and is no link.
         expect("the chain's total", total, blocking.at_least)
@@ -109,7 +109,10 @@ def _check_run(link: Link, section: Section, runs: list[Event], is_whole: bool) 
 
 
 def _free_runner(system: System, trace: Trace, victim: Task) -> str | None:
-    """A less urgent job that gets on, holding nothing, while a job at or above the task is pending."""
+    """A less urgent job that gets on, holding nothing, while a job at or above the task is pending.
+
+    One that cannot be preempted only runs out its wcet, unless it is just starting.
+    """
     pending: set[str] = set()
     held: Counter[str] = Counter()
     blocked: set[str] = set()
@@ -119,7 +122,9 @@ def _free_runner(system: System, trace: Trace, victim: Task) -> str | None:
             pending |= {name} if kind in (EventKind.RELEASED, EventKind.WOKE) else set()
             pending -= {name} if kind in (EventKind.FINISHED, EventKind.SLEPT) else set()
         elif kind not in (EventKind.RELEASED, EventKind.WOKE, EventKind.PRIORITY):
-            if pending and not held[name] and name not in blocked:
+            task = system.task_named[name]
+            runs_out = (task.cooperative or task.threshold is not None) and task.wcet is not None
+            if pending and not held[name] and name not in blocked and (kind is EventKind.STARTED or not runs_out):
                 return name
             held[name] += (kind is EventKind.LOCKED) - (kind is EventKind.UNLOCKED)
             blocked |= {name} if kind is EventKind.BLOCKED else set()

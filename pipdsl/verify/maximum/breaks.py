@@ -73,9 +73,7 @@ def _unfollowed(level: Level, holder: Place, call: Place) -> Iterator[Break]:
         return
     least = layout.least(holder.task)
     own = max(least, holder.ceiling)
-    can_overtake = (
-        max(layout.most(waiter), *(outer.shield for outer in call.around)) >= least or waiter.name in level.all.hiding
-    )
+    can_overtake = max(layout.most(waiter), *(outer.shield for outer in call.around)) >= least or level.all.hiding
     stoppers = layout.on[holder.resource] if layout.sleepers else [holder]
     if can_overtake or any(map(level.all.can_stop, stoppers)):
         yield Break(holder, max(own, layout.least(waiter)), (waiter.name,))

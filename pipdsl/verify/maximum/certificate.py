@@ -36,6 +36,7 @@ class Program:
         self.tick = Fraction(1, lcm(*(option.length.denominator for option in options)))
         self._weights = [int(option.length / self.tick) for option in options]
         self._rows: list[Row] = []
+        self.forbids_parts = False
         self._solver = Solver(self._weights)
         self._add(_chain_rules(options))
 
@@ -71,6 +72,7 @@ class Program:
                     c for c, o in enumerate(self._options) if any((o.place, o.way) == (p.place, p.way) for p in part)
                 )
                 self._add([Row(dict.fromkeys(alike, 1), len(part) - 1)])
+                self.forbids_parts = True
                 nodes.append(fixed)
             elif not fixed and cut_rounds < _CUT_ROUNDS and (sums := self._solver.odd_sums()):
                 self._add([_halved([self._rows[index] for index in indices]) for indices in sums])

@@ -22,6 +22,8 @@ from pipdsl.verify.maximum.sweep import longer_chain
 from pipdsl.verify.outcome import Failed, NotChecked, keep_time, require, show
 
 _EXPLORER_TASKS, _EXPLORER_STATES = 20, 50_000
+_FEW_MUTEXES = 6
+"""Up to here, and without nesting, the sweep is quicker than the 0/1 program."""
 
 
 class Prover:
@@ -82,22 +84,19 @@ class _Variant:
             return "the sum of each lower job's longest stretch"
         require(not sleeps.leaves_jobs_raised(level), "a more urgent task's sleep may let every lower job block")
         options, queues = self._options[level.priority], sorted(self._catalog.queues_at(level))
-        pushers = Pushers(level, self._plain, self._budget)
-        try:
-            chain = self._program.exceeding(options, level.roots, limit, pushers.unreachable_part)
-            if chain is None:
-                self._lacked_pushers |= pushers.has_ruled_out
-                return "LP duals in exact arithmetic" + (" and a search for pushers" if self._lacked_pushers else "")
-            require(
-                queues, f"a chain of {show(sum(option.length for option in chain))} is not excluded: {_named(chain)}"
-            )
-        except NotChecked:
-            keep_time(self._budget)
+        if len(level.askers) > _FEW_MUTEXES or any(option.place.around[1:] for option in options):
+            pushers = Pushers(level, self._plain, self._budget)
+            try:
+                chain = self._program.exceeding(options, level.roots, limit, pushers.unreachable_part)
+                if chain is None:
+                    late = " and a search for pushers" if self._program.forbids_parts else ""
+                    return f"LP duals and a branch tree in exact arithmetic{late}"
+                require(queues, f"a chain of {show(sum(o.length for o in chain))} is not excluded: {_named(chain)}")
+            except NotChecked:
+                keep_time(self._budget)
         longer = longer_chain(options, level.roots, queues, limit, self._budget)
         require(longer is None, f"a chain of {show(longer)} is not excluded")
         return "the sweep's recurrence"
-
-    _lacked_pushers = False
 
     def _explorer_confirms(self, level: Level, task: Task, value: Time) -> bool:
         """The explorer has no clock to judge sleeps by."""

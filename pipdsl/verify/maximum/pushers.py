@@ -43,7 +43,6 @@ class Pushers:
 
     def __init__(self, level: Level, plain: Set[str], budget: Budget) -> None:
         self._level, self._layout, self._plain, self._budget = level, level.layout, plain, budget
-        self.has_ruled_out = False
 
     def unreachable_part(self, chain: list[Option]) -> list[Option]:
         """A small one; empty if none is found."""
@@ -55,7 +54,6 @@ class Pushers:
         for option in sorted(part, key=lambda option: option.length):
             rest = [other for other in part if other is not option]
             part = part if self._may_be_reached(rest) else rest
-        self.has_ruled_out |= bool(part)
         return part
 
     def _may_be_reached(self, chain: list[Option]) -> bool:
@@ -140,6 +138,5 @@ class Pushers:
 
 def _is_easier(state: _State, other: _State) -> bool:
     """Each job of the state is at most as deep as it is in the other."""
-    return all(
-        any(a[:2] == b[:2] and a.depth <= b.depth for b in other) for a in state - other for other in [other - state]
-    )
+    deeper = other - state
+    return all(any(a[:2] == b[:2] and a.depth <= b.depth for b in deeper) for a in state - other)

@@ -25,7 +25,7 @@ class Solver:
         self._shift = max(0, max(weights, default=0).bit_length() - _COST_BITS)
         self._costs = np.array([weight / (1 << self._shift) for weight in weights])
         self._highs = highspy.Highs()
-        for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1), ("solver", "simplex")):
+        for option, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
             self._highs.setOptionValue(option, value)
         self._indices = np.arange(len(weights), dtype=np.int32)
         self._open = np.zeros(len(weights))

@@ -43,22 +43,24 @@ def longer_chain(options: list[Option], roots: Set[str], queues: list[str], limi
 
 
 def _extended(state: _State, length: Time, option: Option, roots: Set[str], names: list[str]) -> tuple[_State, Time]:
-    place, queues = option.place, dict(zip(names, state.queues, strict=True))
+    queues, lost = _requeued(dict(zip(names, state.queues, strict=True)), option) if names else ((), 0)
+    held, obstructed = state.held | option.holds, state.obstructed | option.obstructs.difference(names)
+    needed = state.needed if option.needs is None or option.needs in roots else state.needed | {option.needs}
+    asked = state.asked | (option.asks - roots)
+    return _State(queues, held, obstructed, state.barrier, needed, asked), length + option.length - lost
+
+
+def _requeued(queues: dict[str, tuple[Time, ...]], option: Option) -> tuple[tuple[tuple[Time, ...], ...], Time]:
+    """The queues once the job is in its place, and the length of the owners that had to finish for it to pass."""
+    place = option.place
+    lost: Time = 0
     earlier = [section.resource for section in place.task.sections[: place.section.number - 1]]
     for name in earlier if place.task.is_flat and place.around else option.passes:
-        if queues.get(name):  # The owner finishes for the job that passes.
-            length, queues[name] = length - queues[name][0], queues[name][1:]
-    if place.resource in queues:
-        queue = queues[place.resource]
+        if queues.get(name):
+            lost, queues[name] = lost + queues[name][0], queues[name][1:]
+    if (queue := queues.get(place.resource)) is not None:
         queues[place.resource] = (*queue[:1], option.length, *queue[1:])
-    needs = set() if option.needs is None else {option.needs}
-    return state._replace(
-        queues=tuple(queues.values()),
-        held=state.held | option.holds,
-        obstructed=state.obstructed | option.obstructs.difference(names),
-        needed=state.needed | needs.difference(roots),
-        asked=state.asked | option.asks.difference(roots),
-    ), length + option.length
+    return tuple(queues.values()), lost
 
 
 def _longest(steps: list[tuple[_State, Time]]) -> dict[_State, Time]:
