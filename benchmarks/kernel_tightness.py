@@ -66,4 +66,4 @@ def _row(kernel: str, kind: str, results: Iterable[Blocking], ratios: list[Fract
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 300)
+    main(int(sys.argv[1]) if sys.argv[1:] else 200)
