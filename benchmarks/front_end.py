@@ -127,8 +127,8 @@ def _report(_folder: Path, tasks: int, form: str) -> Work:
 
 
 _CASES: dict[str, tuple[Callable[[Path, int], Work], int]] = {
-    "C, a file per module": (partial(_firmware, one_file=False), 50),
-    "C, one file": (partial(_firmware, one_file=True), 50),
+    "C, a file per module": (partial(_firmware, one_file=False), 30),
+    "C, one file": (partial(_firmware, one_file=True), 30),
     ".pip": (_notation, 500),
     "HTML report": (partial(_report, form="html"), 30),
     "LaTeX report": (partial(_report, form="latex"), 30),

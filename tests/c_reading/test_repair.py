@@ -91,6 +91,7 @@ HEADS = {
     "struct dev copy(void)": "struct dev copy(void)",
     "void (*pick(int n))(T *)": "void (*pick(int n))(T *)",
     "int old(a, b) int a; char *b;": "int old(int a, int b)",
+    "STATUS INIT()": "STATUS INIT()",
     "main()": "int main()",
     "LOG_MODULE(app)\nvoid after(void)": "void after(void)",
 }

@@ -55,7 +55,9 @@ class Attachments:
             self._stray(annotation, "no code", "move it onto the line that it is about; for a macro, to each use")
         elif kind == "ignore":
             spans = [function.span for function in self.sites.functions_headed_in(place)] or [place]
-            self.waivers += [Waiver(annotation.name, span, annotation.settings["reason"].value) for span in spans]
+            self.waivers += [
+                Waiver(annotation.name.lower(), span, annotation.settings["reason"].value) for span in spans
+            ]
         elif unparsed := self._unparsed.get((place.file, place.line)):
             message = f"this annotation is in code that cannot be parsed: {unparsed.reason} at {unparsed.span}"
             code = STRAY_ANNOTATION if kind == "task" else UNUSED_FIGURE
@@ -129,7 +131,7 @@ class Attachments:
             places = {site.node: span_of(site.node) for f in functions for site in self._sites(entry, f, is_alone)}
         if entry.kind == "ignore":
             self.waivers += [
-                Waiver(selectors["code"], span, entry.settings["reason"].value) for span in places.values()
+                Waiver(selectors["code"].lower(), span, entry.settings["reason"].value) for span in places.values()
             ]
         return [Subject(entry.kind, node) for node in places]
 

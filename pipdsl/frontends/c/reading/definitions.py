@@ -61,8 +61,7 @@ class FileParser:
 
     def _read(self, chunk: Chunk, found: _Contents) -> None:
         raw = flatten(chunk.head + ([] if chunk.body is None else [chunk.body]))
-        mentions = [token for token in raw if token.text in self._watched]
-        self.mentions += mentions
+        self.mentions += [token for token in raw if token.text in self._watched]
         head = standardize(chunk.head)
         name, failure = None, None
         try:

@@ -83,7 +83,8 @@ def macro_use(items: list[Item], names: Names) -> int | None:
     if name in names.api and name.isupper():
         attributes = items[index + 2 :]
         return index if all(item.text == "()" or macro_likeness(item.text) for item in attributes) else None
-    has_type = any(map(is_name, before)) and (not name.isupper() or are_parameters(items[index + 1], names))
+    is_function = not name.isupper() or are_parameters(items[index + 1], names)
+    has_type = any(is_name(item) and (is_function or names.is_type(item.text)) for item in before)
     return index if index + 2 == len(items) and not has_type else None
 
 
