@@ -90,6 +90,12 @@ def test_a_handle_copied_with_its_struct_is_the_same_mutex():
     assert shape(one_task("use(second.m); use(first.m);", helpers).tasks[0].body) == "[first.m] [first.m]"
 
 
+def test_a_struct_that_is_lent_keeps_its_mutex():
+    helpers = "struct dev { SemaphoreHandle_t lock; int n; } d; void init(void) { d.lock = xSemaphoreCreateMutex(); }"
+    system = one_task("struct dev *p = &d; for (;;) { use(p->lock); p->n++; reset(p); }", helpers)
+    assert (shapes(system), codes(system)) == ({"t": "[d.lock]"}, [])
+
+
 def test_a_handle_made_on_first_use_is_one_mutex():
     system = one_task("static SemaphoreHandle_t m; for (;;) { if (!m) m = xSemaphoreCreateMutex(); use(m); }")
     assert (shape(system.tasks[0].body), codes(system), system.resources["m"].merged) == ("[m]", [], False)

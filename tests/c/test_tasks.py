@@ -60,6 +60,15 @@ def test_an_undefined_priority_names_the_option():
     assert priorities(load(text, defines=["configMAX_PRIORITIES=5"])) == {"w": 4}
 
 
+@pytest.mark.parametrize(
+    ("setup", "expected"),
+    [("", 2), ("config.level = 4;", 4), ("read_settings(&config);", None), ("scan(&config.level);", None)],
+)
+def test_a_priority_in_a_variable_holds_unless_other_code_may_set_it(setup, expected):
+    main = f'int main(void) {{ {setup} xTaskCreate(work, "w", 9, 0, config.level, 0); }}'
+    assert priorities(load(WORKER + "struct { int level; } config = {2};" + main)) == {"w": expected}
+
+
 def test_a_priority_that_changes_is_unknown():
     system = load(
         WORKER

@@ -4,7 +4,9 @@
 `symbols` links the program, `flow` interprets it, and `lowering` turns the outcome into the IR.
 """
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -69,7 +71,19 @@ def _translate(
 
     api_sources = [read_source(path) for path in api_files]
     catalog = Catalog(api_sources)
-    program = read_program(paths, catalog.vocabulary(), include_dirs=include_dirs, defines=defines)
-    figures = read_figures(program, timing)
-    with deep_recursion():
+    with _collector_paused(), deep_recursion():
+        program = read_program(paths, catalog.vocabulary(), include_dirs=include_dirs, defines=defines)
+        figures = read_figures(program, timing)
         return lower(interpret(Codebase(program, catalog, figures, kernel)), api_sources), figures
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Nearly all that is built here lives to the end, so searching it for garbage only costs time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -14,6 +14,8 @@ from pipdsl.frontends.c.reading.program import Function
 from pipdsl.frontends.c.symbols.entities import Routine, Variable
 from pipdsl.frontends.c.symbols.scan import arguments_of
 
+_LEVELS = 2
+"""Of pointers, to search for callbacks."""
 _ARRAY_SIZE_MACROS = ("ARRAY_SIZE", "ARRAY_LEN", "COUNT_OF", "NELEMENTS", "RTEMS_ARRAY_SIZE")
 
 
@@ -100,8 +102,8 @@ def _holds_number(state: State, variable: Variable) -> bool:
     return all(isinstance(each, int) for each in members(state.memory.get(variable, UNKNOWN)))
 
 
-def _hand_out(frame: Frame, state: State, value: Value, levels: int = 2) -> None:
-    """Code outside the sources may call the functions that it is given, and write the numbers that it is shown."""
+def _hand_out(frame: Frame, state: State, value: Value, levels: int = _LEVELS) -> None:
+    """Code outside the sources may call the functions that it is given, and write where its arguments point."""
     for member in members(value):
         if isinstance(member, Routine):
             frame.run.handed_out.add(member)
@@ -110,10 +112,9 @@ def _hand_out(frame: Frame, state: State, value: Value, levels: int = 2) -> None
                 _hand_out(frame, state, inner, levels)
         elif isinstance(member, Pointer) and levels:
             contents = memory.peek(frame, state, member.target)
-            if isinstance(contents, int):
+            _hand_out(frame, state, contents, levels - 1)
+            if levels == _LEVELS and not member.target.is_pattern:
                 frame.run.store.write(member.target, UNKNOWN)
-            elif not isinstance(contents, Unknown):
-                _hand_out(frame, state, contents, levels - 1)
 
 
 def _pass_over(frame: Frame, site: c_ast.FuncCall, state: State, arguments: list[Value]) -> Results:

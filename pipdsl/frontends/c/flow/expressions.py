@@ -83,7 +83,7 @@ def places(frame: Frame, node: c_ast.Node, state: State) -> Places:
     if isinstance(node, c_ast.StructRef):
         field = Field(node.field.name, struct_name(frame.code.types.struct_of(node, frame.routine.scope)))
         bases = _pointees(frame, node.name, state) if node.type == "->" else places(frame, node.name, state)
-        return [(after, [base.then(field) for base in found]) for after, found in bases]
+        return [(after, [base.member(field) for base in found]) for after, found in bases]
     if isinstance(node, c_ast.ArrayRef):
         return [
             (after, list(dict.fromkeys(offset(base, each) for base in targets(array) for each in sure_members(index))))

@@ -74,6 +74,10 @@ class Location(NamedTuple):
     def then(self, *steps: Step) -> "Location":
         return Location(self.root, self.path + steps)
 
+    def member(self, field: Field) -> "Location":
+        """Where nothing else tells unresolved places apart, the type of their struct does."""
+        return Location(Anywhere(field.owner) if self.root == Anywhere(None) else self.root, (*self.path, field))
+
     @property
     def is_pattern(self) -> bool:
         return isinstance(self.root, (Anywhere, AnyOf)) or Link.ANY_INDEX in self.path

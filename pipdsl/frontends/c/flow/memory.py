@@ -91,7 +91,7 @@ def _load_shared(frame: Frame, state: State, place: Location, copies: int = 0) -
     is_hidden = isinstance(name, str) and name.startswith("_")
     if name not in relevance.traced and not is_hidden:
         return Unknown(place)
-    with_numbers = followed and (is_hidden or name in relevance.settings)
+    with_numbers = is_hidden or (followed and name in relevance.settings and not store.is_overwritten(place))
     values = store.values(place) if with_numbers else store.references(place)
     for source in store.copied_from(place) if copies < _MAX_COPIES else ():
         values += members(_load_shared(frame, state, source, copies + 1))
@@ -189,6 +189,6 @@ def spoil(frame: Frame, state: State, value: Value, unknown: Unknown) -> None:
             continue
         whole = frame.whole(state, root)
         if whole != Unknown(Location(root)):
-            rest = Unknown(place) if place != member.target and _is_shared(frame, root) else unknown
+            rest = Unknown(place) if _is_shared(frame, root) else unknown
             state.memory[root] = with_part(whole, path, without_numbers(_descend(whole, place), rest))
         state.forget_answers(place)

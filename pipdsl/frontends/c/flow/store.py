@@ -121,6 +121,10 @@ class Store:
             if (source := contents_of(value))
         ]
 
+    def is_overwritten(self, place: Location) -> bool:
+        """Whether something unknown is written to a struct or an array around it."""
+        return any(UNKNOWN in self.values(Location(place.root, place.path[:end])) for end in range(len(place.path)))
+
     def kinds(self, mutex: Location) -> list[MutexKind]:
         """How a mutex was created. A call overrides an initializer."""
         found = self.values(mutex.then(_CREATED)) or self.values(mutex.then(_INITIALIZED))
