@@ -109,9 +109,10 @@ def hang(analysis: Analysis, cycle: Cycle) -> Scene | None:
         return None
     system, rules = analysis.system, analysis.kernel.variants[cycle.variant]
     try:
-        return _hang(system, rules, simulate(system, rules, cycle.witness), None)
+        scene = _hang(system, rules, simulate(system, rules, cycle.witness), None)
     except InvalidWitness as error:
         return Scene(system, rejected=str(error))
+    return scene if scene.stuck else Scene(system, rejected="it does not hang")
 
 
 def _interval(system: System, rules: Rules, trace: Trace, subject: str) -> Scene:

@@ -145,9 +145,11 @@ class _Stage:
         self._scene = scene
         turns = scene.action + scene.set_up
         cast = dict.fromkeys([*(event.task for event in scene.stuck), *(turn.task for turn in turns)])
-        ranked = sorted(cast, key=lambda name: name not in (scene.subject, scene.intruder and scene.intruder.task))
+        leads = (scene.subject, scene.intruder and scene.intruder.task)
+        ranked = sorted(cast, key=lambda name: (name not in leads, name in scene.upper))
         cut = len(ranked) if len(ranked) <= MOST_LANES else MOST_LANES - 1
-        self.shown = sorted(ranked[:cut], key=lambda name: -(scene.system.task_named[name].priority or 0))
+        released_at = {turn.task: turn.events[0].priority for turn in reversed(scene.set_up + scene.action)}
+        self.shown = sorted(ranked[:cut], key=lambda name: -released_at[name])
         self.others = frozenset(ranked[cut:])
         detailed = turns if len(scene.action) <= DETAILED_TURNS else ()
         self._contended = {event.resource for turn in detailed for event in turn.events if event.other}

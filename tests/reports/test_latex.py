@@ -19,7 +19,7 @@ def compiled(analysis, folder):
         (TIMED, "exact", "control 2 1.5ms exact 3.5ms 10ms 6.5ms met"),
         (DEADLOCK, "exact", "A schedule that hangs"),
         (SEARCH_TREE, "paper", "The A* search tree"),
-        (ladder(50), "exact", "It is abridged"),
+        (ladder(24), "exact", "It is abridged"),
     ],
     ids=["small", "failing", "paper", "large"],
 )

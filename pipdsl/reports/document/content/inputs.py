@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from analyzer.model.ir import Protocol, Resource, Task, TaskKind
 from analyzer.model.kernels import AfterTimeout, Kernel, Restore, Rules
-from pipdsl.reports.document.blocks import Block, Items, Paragraph, Part, Style, Styled, Subheading, Table, Text
+from pipdsl.reports.document.blocks import Block, Items, Paragraph, Part, Style, Styled, Subheading, Table, Text, joined
 from pipdsl.reports.document.content.dossier import NONE, Dossier, place
 from pipdsl.reports.wording import counted
 from pipdsl.version import VERSION
@@ -112,7 +112,7 @@ def _resources(dossier: Dossier) -> Iterator[Block]:
     for resource in dossier.system.resources.values():
         groups.setdefault(_protocol(resource), []).append(resource.name)
     yield Subheading("Resources")
-    yield Items([(protocol, ", ".join(names)) for protocol, names in groups.items()] or [(NONE, "No task locks.")])
+    yield Items([(protocol, joined(names)) for protocol, names in groups.items()] or [(NONE, "No task locks.")])
 
 
 def _protocol(resource: Resource) -> str:

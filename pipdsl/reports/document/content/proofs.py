@@ -112,7 +112,7 @@ def _link(dossier: Dossier, name: str, link: Link) -> list[Text]:
 
 
 def _search_tree(dossier: Dossier, result: TaskResult) -> Iterator[Block]:
-    branches = list(evidence.outline(result.search_tree))
+    branches = list(evidence.outline(result.search_tree))[: evidence.MOST_NODES]
     nodes = counted(len(result.search_tree), "node")
     shown = nodes if len(branches) == len(result.search_tree) else f"{len(branches)} of its {nodes}"
     caption = f"The A* search tree: {shown}, numbered in order of creation. Each adds a section to its parent's chain."

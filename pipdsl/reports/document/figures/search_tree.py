@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from analyzer.model.time import format_time
 from pipdsl.reports.document.figures.drawing import PAGE_WIDTH, Box, Drawing, Ink, Label, Shape, Stroke
-from pipdsl.reports.evidence import MOST_NODES, Branch
+from pipdsl.reports.evidence import Branch
 
 _PITCH = 15
 _NODE = 62
@@ -13,7 +13,6 @@ _COLUMN = 58
 
 
 def draw(branches: Sequence[Branch], jobs: Mapping[str, int], unit: str | None) -> Drawing:
-    branches = branches[:MOST_NODES]
     indent = min(30, (_TREE - _NODE) / max(1, *(branch.depth for branch in branches)))
     middle = {branch.number: _PITCH * (row + 1.5) for row, branch in enumerate(branches)}
     shapes: list[Shape] = [*_figures(("gain g", "heuristic h", "f = g + h"), _PITCH / 2, Ink.FAINT)]
