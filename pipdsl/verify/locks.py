@@ -55,21 +55,20 @@ def check_deadlocks(analysis: Analysis, layout: Layout, budget: Budget) -> str:
         if outer.resource in layout.mutexes
     ]
     hung = order.frozen | order.undecided
-    unreported = []
-    for ask in dict.fromkeys(asks):
-        reported = hung | order.until_timeout if ask.is_timed or ask.inner not in hung else hung
-        problem = f"{ask.task} can keep {ask.outer} while it waits on a cycle for {ask.inner}, which is not reported"
-        require(ask.inner not in reported or ask.outer in reported, problem)
-        unreported += [] if ask.inner in hung else [ask]
     means = "no ring of tasks can wait for each other"
-    while ring := (
-        _find_ring([ask for ask in unreported if not ask.is_timed], budget)
-        or _find_ring([ask for ask in unreported if ask.inner not in order.until_timeout], budget)
-    ):
-        cast = layout.linked({ask.task for ask in ring})
-        _explore(analysis, layout, ring, cast, budget)
-        unreported = [ask for ask in unreported if ask.task not in cast]
-        means = "the explorer tried every schedule of the tasks around each ring"
+    for reported, among in ((hung, [ask for ask in asks if not ask.is_timed]), (hung | order.until_timeout, asks)):
+        inside = [ask for ask in dict.fromkeys(among) if ask.inner in reported]
+        for ask in inside:
+            problem = (
+                f"{ask.task} can keep {ask.outer} while it waits on a cycle for {ask.inner}, which is not reported"
+            )
+            require(ask.outer in reported or not _find_ring(_awaited_by(ask, inside), budget), problem)
+        outside = [ask for ask in dict.fromkeys(among) if ask.inner not in reported]
+        while ring := _find_ring(outside, budget):
+            cast = layout.linked({ask.task for ask in ring})
+            _explore(analysis, layout, ring, cast, budget)
+            outside = [ask for ask in outside if ask.task not in cast]
+            means = "the explorer tried every schedule of the tasks around each ring"
     if not hung | order.until_timeout:
         return f"none: {means}"
     return f"each reported one hangs on the simulator; beyond the reported cycles, {means}"
@@ -109,8 +108,8 @@ def _numbers(acquisition: Acquisition) -> tuple[str, int, int]:
 
 def _find_ring(asks: list[_Ask], budget: Budget) -> list[_Ask]:
     """A cycle of requests by different tasks that hold nothing in common. Every deadlock is one."""
-    while (fewer := [a for outers in [{a.outer for a in asks}] for a in asks if a.inner in outers]) != asks:
-        asks = fewer
+    while dead_ends := {ask.inner for ask in asks} - {ask.outer for ask in asks}:
+        asks = [ask for ask in asks if ask.inner not in dead_ends]
     for index, first in enumerate(asks):
         paths = [([first], asks[index + 1 :])]
         while paths:
@@ -119,9 +118,19 @@ def _find_ring(asks: list[_Ask], budget: Budget) -> list[_Ask]:
             last = path[-1]
             if path[1:] and last.inner == first.outer:
                 return path
-            rest = [ask for ask in rest if ask.task != last.task and ask.held.isdisjoint(last.held)]
+            rest = _beside(last, rest)
             paths += [([*path, ask], rest) for ask in _leading_to(first.outer, rest) if ask.outer == last.inner]
     return []
+
+
+def _beside(other: _Ask, asks: list[_Ask]) -> list[_Ask]:
+    return [ask for ask in asks if ask.task != other.task and ask.held.isdisjoint(other.held)]
+
+
+def _awaited_by(waiter: _Ask, asks: list[_Ask]) -> list[_Ask]:
+    holding = group(_beside(waiter, asks), lambda ask: ask.outer)
+    awaited = closure([waiter.inner], lambda name: {ask.inner for ask in holding[name]})
+    return [ask for name in sorted(awaited) for ask in holding[name]]
 
 
 def _leading_to(goal: str, asks: list[_Ask]) -> list[_Ask]:

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from itertools import pairwise
-from math import inf, lcm
+from math import gcd, inf, lcm
 from typing import NamedTuple
 
 from analyzer.model.budget import Budget
@@ -10,7 +10,7 @@ from analyzer.model.ir import Repeat, Section, Task, TaskKind, walk, walk_holdin
 from analyzer.model.time import Time, simplest
 from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Status
-from analyzer.results.timing import Response
+from analyzer.results.timing import JobWindow, Response
 from pipdsl.verify.consistency import errors
 from pipdsl.verify.layout import Layout, Place, sleep_in, waits_in
 from pipdsl.verify.outcome import Failed, expect, keep_time, require, show
@@ -30,6 +30,59 @@ class _Stream(NamedTuple):
     cost: Time
     period: Time
     jitter: Time
+
+
+class _BusyPeriod:
+    def __init__(self, own: _Stream, others: list[_Stream], delay: Time, budget: Budget) -> None:
+        self._own, self._others, self._delay, self._budget = own, others, delay, budget
+        self._spare = 1 - sum((Fraction(other.cost, other.period) for other in others), Fraction())
+
+    def is_overloaded(self) -> bool:
+        return self._spare <= 0 or self._own.cost > self._spare * self._own.period > 0
+
+    def longest_response(self, claim: Response) -> Time:
+        """That of the jobs examined, once it is clear that no later job is slower."""
+        own, jobs = self._own, claim.jobs
+        window = self._delay + sum(other.cost for other in self._others)
+        longest: Time = 0
+        has_ended = False
+        for job in range(jobs):
+            require(not has_ended, f"the busy period has ended before job {job}")
+            window += own.cost
+            while (demand := self._demand(job, window)) != window:
+                window = demand
+            response = window - job * own.period + own.jitter
+            longest, has_ended = max(longest, response), not own.period or response <= own.period
+            if claim.worst and claim.worst.job == job:
+                self._check_iterations(claim.worst, window, response)
+        is_slowest = claim.worst.job < jobs and claim.worst.response == longest if claim.worst else not jobs
+        require(is_slowest, "'worst' is not the slowest job")
+        if claim.is_bound:
+            require(not has_ended and (claim.value or 0) >= self._linear_bound(jobs), "it is not the linear bound")
+            return max(longest, claim.value or 0)
+        is_all = jobs and (has_ended or self._linear_bound(jobs) <= longest or jobs * own.period >= self._hyperperiod())
+        require(is_all, "a later job may be slower")
+        return longest
+
+    def _check_iterations(self, worst: JobWindow, window: Time, response: Time) -> None:
+        follows = all(after == self._demand(worst.job, before) for before, after in pairwise(worst.iterations))
+        require(follows and worst.iterations[-1:] == (window,), "the iterations do not follow the recurrence")
+        expect(f"the response of job {worst.job}", worst.response, response)
+
+    def _demand(self, job: int, window: Time) -> Time:
+        keep_time(self._budget)
+        arrivals = sum(-((-window - jitter) // period) * cost for cost, period, jitter in self._others)
+        return self._delay + (job + 1) * self._own.cost + arrivals
+
+    def _linear_bound(self, job: int) -> Time:
+        burst = self._delay + sum(cost * (1 + Fraction(jitter, period)) for cost, period, jitter in self._others)
+        return (burst + (job + 1) * self._own.cost) / self._spare - job * self._own.period + self._own.jitter
+
+    def _hyperperiod(self) -> Time:
+        periods = [stream.period for stream in (self._own, *self._others) if stream.period]
+        return Fraction(
+            lcm(*(period.numerator for period in periods)), gcd(*(period.denominator for period in periods))
+        )
 
 
 class Responses:
@@ -59,13 +112,12 @@ class Responses:
         below = (job for job in self._jobs.values() if job is not own and not self._is_at_or_above(job.task, task))
         delay = blocking.value and blocking.value + (switch and 2 * switch * sum(job.nested_calls for job in below))
         stream = _Stream(own.work + own.sleep + own.waits * delay, task.period or 0, task.jitter)
-        others = [self._stream(job, task, delay) for job in above]
-        load = sum((Fraction(other.cost, other.period) for other in others), Fraction())
-        if load >= 1 or (stream.period and load + Fraction(stream.cost, stream.period) > 1):
+        busy = _BusyPeriod(stream, [self._stream(job, task, delay) for job in above], delay, self._budget)
+        if busy.is_overloaded():
             return _without_value(response, False, "overload")
         expect("the cost of a job", response.cost, stream.cost)
         expect("the blocking of a job", response.blocking, (own.waits + 1) * blocking.value)
-        value = self._value(response, stream, others, delay, load)
+        value = busy.longest_response(response)
         expect("the response time", response.value, value)
         expect("the slack", response.slack, (deadline or 0) - value)
         expect("'schedulable'", response.schedulable, value <= (deadline or 0))
@@ -73,45 +125,6 @@ class Responses:
         require(is_reported != response.schedulable, "the verdict and the finding missed-deadline do not agree")
         verdict = "meets" if response.schedulable else "misses"
         return f"computed again: {show(value)} {verdict} the deadline {show(deadline)}"
-
-    def _value(self, response: Response, own: _Stream, others: list[_Stream], delay: Time, load: Fraction) -> Time:
-        """The longest response of the jobs examined, once it is clear that no later job is slower."""
-
-        def demand(job: int, window: Time) -> Time:
-            keep_time(self._budget)
-            arrivals = sum(-((-window - jitter) // period) * cost for cost, period, jitter in others)
-            return delay + (job + 1) * own.cost + arrivals
-
-        burst = delay + sum(cost * (1 + Fraction(jitter, period)) for cost, period, jitter in others)
-        linear = (burst + (response.jobs + 1) * own.cost) / (1 - load) - response.jobs * own.period + own.jitter
-        window, longest, latest = delay + sum(other.cost for other in others), Fraction(0), Fraction(0)
-        worst = response.worst
-        for job in range(response.jobs):
-            require(not job or latest > own.period > 0, f"the busy period has ended before job {job}")
-            windows = [window + own.cost]
-            while (window := demand(job, windows[-1])) != windows[-1]:
-                windows.append(window)
-            latest = Fraction(window - job * own.period + own.jitter)
-            longest = max(longest, latest)
-            if worst and worst.job == job:
-                is_rising = all(
-                    earlier < later == demand(job, earlier) for earlier, later in pairwise(worst.iterations)
-                )
-                require(is_rising and worst.iterations[-1:] == (window,), "the iterations do not follow the recurrence")
-                expect(f"the response of job {job}", worst.response, latest)
-        require(
-            worst.job < response.jobs and worst.response == longest if worst else not response.jobs,
-            "'worst' is not the slowest job",
-        )
-        if response.is_bound:
-            require((response.value or 0) >= linear, "the value is below the linear bound")
-            return max(longest, response.value or 0)
-        has_ended = response.jobs and (not own.period or latest <= own.period)
-        require(
-            has_ended or linear <= longest or response.jobs * own.period >= _hyperperiod([own, *others]),
-            "a later job may be slower",
-        )
-        return simplest(longest)
 
     def _stream(self, job: _Job, victim: Task, delay: Time) -> _Stream:
         task, response = job.task, self._claimed.get(job.task.name)
@@ -157,8 +170,3 @@ def _without_value(response: Response, verdict: bool | None, reason: str) -> str
     require((response.value, response.slack, response.worst) == (None, None, None), f"there can be none: {reason}")
     expect(f"'schedulable' ({reason})", response.schedulable, verdict)
     return f"{'no verdict' if verdict is None else 'not schedulable'}: {reason}"
-
-
-def _hyperperiod(streams: list[_Stream]) -> Fraction:
-    scale = lcm(*(stream.period.denominator for stream in streams))
-    return Fraction(lcm(*(int(stream.period * scale) for stream in streams)), scale)

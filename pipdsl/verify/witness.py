@@ -4,7 +4,8 @@ from collections import Counter
 
 from analyzer.model.diagnostics import Severity
 from analyzer.model.ir import Protocol, Section, System, Task, walk
-from analyzer.model.schedule import Event, EventKind, Trace
+from analyzer.model.schedule import Action, Event, EventKind, Trace
+from analyzer.model.time import Time
 from analyzer.results.analysis import Analysis, Method
 from analyzer.results.blocking import Blocking, Cause, Link, Status
 from analyzer.scheduler.simulator import simulate, worst_interval
@@ -51,10 +52,10 @@ def check_reached(analysis: Analysis, layout: Layout, task: Task, blocking: Bloc
 
     trace = simulate(system, analysis.kernel.variants[blocking.variant], blocking.witness)
     first, last, reached = worst_interval(system, trace, task.name)
-    cast = [system.task_named[stimulus.task] for stimulus in blocking.witness]
-    is_real = not (value and any(other.approximate for other in cast))
+    cast = [system.task_named[stimulus.task] for stimulus in blocking.witness if stimulus.action is Action.RELEASE]
+    is_real = not (value and any(other.approximate or other.priority is None for other in cast))
     if status is Status.EXACT:
-        require(is_real, "an exact value rests on an approximate task")
+        require(is_real, "an exact value rests on an approximate task or a supposed priority")
         require(reached == value, f"the witness reaches {show(reached)}, not {show(value)}")
         expect("at_least", blocking.at_least, reached)
     else:
@@ -102,10 +103,17 @@ def _section_of(system: System, victim: Task, link: Link) -> Section:
 
 def _check_run(link: Link, section: Section, runs: list[Event], is_whole: bool) -> None:
     """If the witness reaches more than `at_least`, the job may also run beyond its link."""
-    numbers = {section.number, *(step.number for step in walk(section.body) if isinstance(step, Section))}
-    ran = sum(event.duration for event in runs if event.section in numbers)
+
+    def time_in(part: Section) -> Time:
+        numbers = {step.number for step in walk((part,)) if isinstance(step, Section)}
+        return sum(event.duration for event in runs if event.section in numbers)
+
+    ran = time_in(section)
     is_right = link.duration == ran == sum(event.duration for event in runs) if is_whole else link.duration <= ran
     require(is_right, f"{link.task} blocks for {show(ran)} in section {link.section}, not {show(link.duration)}")
+    for inner in walk(section.body):
+        if isinstance(inner, Section) and link.duration != section.duration:
+            require(time_in(inner) < ran, f"{link.task} blocks in section {inner.number}, not {link.section}")
 
 
 def _free_runner(system: System, trace: Trace, victim: Task) -> str | None:

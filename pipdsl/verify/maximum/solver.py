@@ -1,7 +1,7 @@
 """Proposes duals, cuts and branches, by HiGHS in floating point. NOT TRUSTED: a fault here can only lose a proof."""
 
 from collections.abc import Mapping, Set
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -24,7 +24,7 @@ class Solver:
     def __init__(self, weights: list[int]) -> None:
         self._shift = max(0, max(weights, default=0).bit_length() - _COST_BITS)
         self._costs = np.array([weight / (1 << self._shift) for weight in weights])
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
             self._highs.setOptionValue(option, value)
         self._indices = np.arange(len(weights), dtype=np.int32)
