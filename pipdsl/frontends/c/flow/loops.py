@@ -14,12 +14,13 @@ from pipdsl.frontends.c.symbols.scan import is_endless
 
 MAX_TURNS = 1024
 _LEAST_TURNS = 1
+_MAX_COUNTED_DEPTH = 3
 
 
 class LoopHead:
     def __init__(self, frame: Frame, site: c_ast.Node, endless: bool) -> None:
         self.endless = endless
-        self.turn: int | None = -1
+        self.turn: int | None = -1 if len(frame.turns) < _MAX_COUNTED_DEPTH else None
         """Which pass is next; None once passes are no longer told apart."""
         self._frame = frame
         self._site = site

@@ -8,7 +8,7 @@ from pycparser import c_ast
 from pipdsl.frontends.c.flow.frame import Frame, Results
 from pipdsl.frontends.c.flow.graph import CLOSING, Event, Graph, Kind
 from pipdsl.frontends.c.flow.locations import Location, Special
-from pipdsl.frontends.c.flow.run import Summary
+from pipdsl.frontends.c.flow.run import Summary, TooComplex
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.statements import Statements
 from pipdsl.frontends.c.flow.values import (
@@ -28,6 +28,7 @@ from pipdsl.frontends.c.symbols.relevance import closure
 
 MAX_EVENTS = 2000
 """A larger graph is folded."""
+MAX_FOLDED_EVENTS = 20_000
 _PRECISE_ANALYSES = 12
 """After so many of one function, numbers that cannot select a mutex are no longer passed to it."""
 _DISTINCT_ANALYSES = 1200
@@ -111,6 +112,8 @@ def summarize(frame: Frame, arguments: tuple[Value, ...], state: State) -> Summa
             graph.link(each.at, continuation)
     if len(graph.after) > MAX_EVENTS or graph.folded:
         merged = graph.fold()
+        if len(graph.after) > MAX_FOLDED_EVENTS:
+            raise TooComplex(body)
         for each in exits:
             each.at = merged[each.at]
     if all(event.kind in (Kind.JOIN, Kind.RETURN) or _is_finite_pass(event) for event in graph.after):

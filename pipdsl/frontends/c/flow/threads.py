@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from analyzer.model.diagnostics import Diagnostic, InputError
 from pipdsl.frontends.c.flow import locking
 from pipdsl.frontends.c.flow.calls import call
 from pipdsl.frontends.c.flow.expressions import initializer
@@ -15,10 +16,11 @@ from pipdsl.frontends.c.flow.semaphores import classify
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.summaries import summarize
 from pipdsl.frontends.c.flow.values import Pointer, Record, Unknown, Value, members
-from pipdsl.frontends.c.reading.program import Function, Unparsed
+from pipdsl.frontends.c.reading.program import Function, Unparsed, span_of
 from pipdsl.frontends.c.symbols.codebase import Codebase
 from pipdsl.frontends.c.symbols.entities import Routine
 from pipdsl.frontends.c.symbols.scan import file_level
+from pipdsl.frontends.codes import LIMIT_EXCEEDED
 
 _MAX_ROUNDS = 6
 MAX_TASKS = 10_000
@@ -131,9 +133,6 @@ class _Round:
             if (ancestor := _ancestor_running(creator, entry, creation)) is not None:
                 ancestor.uncounted = True
                 continue
-            if len(self._run.threads) > MAX_TASKS:
-                creator.given_up_at = creation.site
-                return
             repeated = creation.in_loop and _can_recur(creator, creation)
             said = self._instances(entry, creation) if repeated or counts[value] == 1 else None
             uncounted = (repeated and said is None) or creator.uncounted
@@ -143,6 +142,10 @@ class _Round:
     def _interpret(self, thread: Thread) -> Thread:
         run, routine = self._run, thread.entry
         run.threads.append(thread)
+        if len(run.threads) > MAX_TASKS:
+            span = span_of(thread.creation.site) if thread.creation else None
+            message = f"the program has more than {MAX_TASKS} tasks"
+            raise InputError([Diagnostic(LIMIT_EXCEEDED, message, span, "analyze it in parts")])
         if routine is None or routine.definition is None:
             return thread
         self._entries.add(routine)

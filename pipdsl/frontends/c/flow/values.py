@@ -140,7 +140,8 @@ def one_of(values: Iterable[Value], origin: Hashable = None, doubtful: bool = Fa
     for value in values:
         found.update(dict.fromkeys(members(value)))
     if len(found) == 1 and not doubtful:
-        return next(iter(found))
+        (only,) = found
+        return only
     known: list[Value] = []
     vague: list[Value] = []
     others: list[Value] = []

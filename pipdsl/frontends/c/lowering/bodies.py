@@ -110,7 +110,8 @@ class BodyBuilder:
         groups: dict[Hashable, list[Event]] = {}
         for event in exits:
             if event not in failures:
-                groups.setdefault((event in leaking, self._continuation(event)), []).append(event)
+                key = (event in leaking, self._continuation(event)) if len(exits) > 1 else None
+                groups.setdefault(key, []).append(event)
         result = []
         for group in groups.values():
             body = self._paths(edges, lock, group, depth + 1)

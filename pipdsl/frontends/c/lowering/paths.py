@@ -69,7 +69,7 @@ class _Elimination:
             if node in self._after and rank == self._rank(node):
                 for neighbour in self._eliminate(node):
                     heappush(queue, self._rank(neighbour))
-        return self._label(self._after[_SOURCE][_SINK])
+        return self._checked(self._label(self._after[_SOURCE][_SINK]))
 
     def _rank(self, node: int) -> tuple[int, int]:
         loops = node in self._after[node]
@@ -80,7 +80,9 @@ class _Elimination:
         self._before.setdefault(second, {})[first] = None
 
     def _label(self, options: list[Parts]) -> Parts:
-        parts = options[0] if len(options) == 1 else self._algebra.choice(options)
+        return options[0] if len(options) == 1 else self._checked(self._algebra.choice(options))
+
+    def _checked(self, parts: Parts) -> Parts:
         if sum(part.size for part in parts) > self._max_size or any(part.depth > self._max_depth for part in parts):
             raise _TooLarge
         return parts
@@ -89,7 +91,7 @@ class _Elimination:
         """Returns its neighbours."""
         algebra = self._algebra
         outgoing, incoming = self._after.pop(node), self._before.pop(node)
-        loop = algebra.repeat(self._label(outgoing.pop(node, [()])))
+        loop = self._checked(algebra.repeat(self._label(outgoing.pop(node, [()]))))
         incoming.pop(node, None)
         tails = {successor: self._label(options) for successor, options in outgoing.items()}
         for successor in tails:

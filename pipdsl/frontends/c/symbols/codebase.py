@@ -15,8 +15,8 @@ from pipdsl.frontends.c.symbols.entities import Routine, Scope
 from pipdsl.frontends.c.symbols.idle import Idle, idle_statements
 from pipdsl.frontends.c.symbols.index import Index
 from pipdsl.frontends.c.symbols.relevance import Relevance
-from pipdsl.frontends.c.symbols.scan import Scan
 from pipdsl.frontends.c.symbols.types import Types
+from pipdsl.frontends.c.symbols.walk import scan_program
 
 
 class Codebase:
@@ -27,7 +27,7 @@ class Codebase:
         self.index = Index(program)
         self.apis = catalog.apis_in_use(each.name for each in program.occurrences if each.fate is Fate.PARSED)
         self.rules = self._rules_in_force()
-        self.scan = Scan(self.index, self.rules)
+        self.scan = scan_program(self.index, self.rules)
         self.routine_of = {r.definition.node: r for r in self.index.routines if isinstance(r.definition, Function)}
         self.relevance = Relevance(self.index, self.scan, self._redirected())
         layouts = {name: fields for api in catalog.apis for name, fields in api.structs.items()}
