@@ -109,6 +109,10 @@ def test_an_exported_pair_of_wrappers_is_no_fault():
     assert codes(one_task("use(A);", "void on(void) { take(A); } void off(void) { give(A); }")) == ["outside-locker"]
 
 
+def test_an_exported_lock_wrapper_is_no_certain_leak():
+    assert "lock-leak" not in codes(one_task("use(A);", "void os_lock(void *m) { take(m); }"))
+
+
 def test_opposite_orders_across_calls_deadlock():
     other = "void h(void) { use(A); }\n/* @pip task priority=2 */\nvoid u(void *p) { take(B); h(); give(B); }"
     assert deadlocks(one_task("take(A); use(B); give(A);", other)) == [["A", "B"]]

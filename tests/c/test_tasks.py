@@ -36,6 +36,11 @@ def test_creation_in_an_uncounted_loop_gives_no_number_until_it_is_counted():
     assert list(shapes(load(text % "// @pip task instances=3")).values()) == ["[A]"] * 3
 
 
+def test_creation_can_fail():
+    system = load(WORKER + 'void start(void) { while (xTaskCreate(work, "w", 9, 0, 1, 0) == pdPASS) {} use(B); }')
+    assert shapes(system)["start"] == "[B]"
+
+
 def test_a_task_can_create_another():
     system = load(
         WORKER + 'void boss(void *p) { xTaskCreate(work, "w", 9, 0, 1, 0); }'

@@ -73,7 +73,7 @@ def create_task(call: ApiCall) -> Results:
         creations[place, entry] = creation if earlier is None else _either(earlier, creation)
     if not properties.get("interrupt"):
         frame.emit(call.state, Kind.START, call.site, detail=False)
-    return [(call.state, result)]
+    return [(call.state, result if isinstance(result, Pointer) else UNKNOWN)]  # it may run out of memory
 
 
 def _either(old: Creation, new: Creation) -> Creation:

@@ -19,8 +19,8 @@ from pipdsl.frontends.c.symbols.entities import Variable
 from pipdsl.frontends.c.symbols.idle import Idle
 from pipdsl.frontends.c.symbols.scan import is_endless
 
-MAX_STEPS = 200_000
-"""Statements interpreted for one thread."""
+MAX_STEPS = 400_000
+"""For one thread; a statement is one step."""
 
 
 class Statements:

@@ -29,6 +29,8 @@ from pipdsl.frontends.c.symbols.relevance import closure
 MAX_EVENTS = 2000
 """A larger graph is folded."""
 MAX_FOLDED_EVENTS = 20_000
+_STEPS_PER_ANALYSIS = 50
+"""What starting on a function counts as, toward the limit on a thread's steps."""
 _PRECISE_ANALYSES = 12
 """After so many of one function, numbers that cannot select a mutex are no longer passed to it."""
 _DISTINCT_ANALYSES = 1200
@@ -83,7 +85,8 @@ def _is_worth_passing(frame: Frame, parameter: Variable, value: Value, analyses:
         return True
     if analyses > _DISTINCT_ANALYSES:
         return False
-    selects = isinstance(value, int) or any(map(is_reference, members(value)))
+    is_parameter = isinstance(value, Unknown) and isinstance(value.origin, Variable)
+    selects = is_parameter or isinstance(value, int) or any(map(is_reference, members(value)))
     return isinstance(value, Duration) or (selects and parameter in frame.code.relevance.traced)
 
 
@@ -103,6 +106,7 @@ def summarize(frame: Frame, arguments: tuple[Value, ...], state: State) -> Summa
     if run.active[routine]:
         frame.emit(state, Kind.JOIN, body, detail="recursion")
     run.analyses[routine] += 1
+    run.steps += _STEPS_PER_ANALYSIS
     run.active[routine] += 1
     exits = Statements(frame).function(body, state)
     run.active[routine] -= 1

@@ -50,7 +50,8 @@ class Discipline:
         related = [label for each in exits for label in self._way_out(each)]
         related += [Label(span_of(call), "this call returns holding it") for call in lock.wrappers[:1]]
         may_be_signal = view.run.semaphores.get(lock.mutex) is False and lock.mutex not in view.resources.released
-        if may_be_signal or (is_region(lock.mutex) and view.is_called_from_outside):
+        is_released = any(event.mutex == lock.mutex for event in view.graph.of_kind(Kind.UNLOCK))
+        if may_be_signal or (view.is_called_from_outside and (is_region(lock.mutex) or not is_released)):
             remedy = "release it, or add the file that creates or releases it"
             return self._finding(codes.POSSIBLE_LEAK, lock, f"{name} is taken here and not released", remedy, related)
         message = f"{name} is taken here, and some path never releases it"

@@ -67,7 +67,7 @@ def _no_tasks(run: Run) -> Diagnostic:
 def _standing_assumptions(run: Run, tasks: list[Task]) -> Iterator[str]:
     yield "Functions that the sources do not define take none of these locks, do not sleep, and call nothing back."
     yield "The sources create every task that can block these tasks or preempt them."
-    yield "A kernel call that cannot time out succeeds."
+    yield "Creating a mutex, unlocking, and a lock that waits forever do not fail."
     yield "A condition that decides whether a lock is taken keeps its value until the matching unlock."
     if any(isinstance(step, Wait) and step.duration for task in tasks for step in walk(task.body)):
         yield "A sleep or a timeout lasts no longer than asked."
