@@ -10,6 +10,7 @@ from analyzer.model.ir import Protocol, Section, System, Task, walk_holding
 from analyzer.model.schedule import Event, EventKind, Trace, Witness
 from analyzer.model.time import Time
 from analyzer.results.blocking import Cause, Link
+from analyzer.scheduler.program import resists_preemption
 from analyzer.scheduler.simulator import worst_interval
 
 
@@ -44,14 +45,15 @@ def free_runner(system: System, trace: Trace, level: int) -> str | None:
     held: Counter[str] = Counter()
     asking: set[str] = set()  # To get the lock at last, these run no code of their own.
     for event in trace.events:
-        name, kind = event.task, event.kind
-        if (system.task_named[name].priority or 0) >= level:
+        name, kind, task = event.task, event.kind, system.task_named[event.task]
+        if (task.priority or 0) >= level:
             if kind in (EventKind.RELEASED, EventKind.WOKE):
                 pending.add(name)
             elif kind in (EventKind.FINISHED, EventKind.SLEPT):
                 pending.discard(name)
         elif kind not in (EventKind.RELEASED, EventKind.WOKE, EventKind.PRIORITY):
-            if pending and not held[name] and name not in asking:
+            is_free = kind is EventKind.STARTED or not (resists_preemption(task) and task.wcet is not None)
+            if pending and is_free and not held[name] and name not in asking:
                 return name
             held[name] += (kind is EventKind.LOCKED) - (kind is EventKind.UNLOCKED)
             if kind is EventKind.BLOCKED:

@@ -41,8 +41,8 @@ def explored_inversion(
     for cast, gap in islice(casts.items(), _GAPS_TO_EXPLORE):
         if cast not in explored:
             explored[cast] = Explored(reach.layout, reach.rules, cast, max_states // _GAPS_TO_EXPLORE)
-        for case in explored[cast].worst.values():
-            if inversion := inversion_in(reach, case, [gap]):
+        for actor, case in explored[cast].worst.items():
+            if actor.priority.least >= reach.level and (inversion := inversion_in(reach, case, [gap])):
                 return inversion
     return None
 

@@ -40,11 +40,11 @@ class _Part(NamedTuple):
 
 
 def stage_chain(
-    reach: Reach, programs: Programs, stretches: Iterable[Stretch], victim: Actor
+    reach: Reach, programs: Programs, stretches: Iterable[Stretch], victim: Actor, *, one_job_each: bool
 ) -> tuple[Witness, Trace] | None:
     """Bring each job to its stretch, least urgent first, and then release the jobs that ask for them."""
     cast = sorted((s for s in stretches if s.actor.task.priority is not None), key=_entry_order)
-    upper = _askers(reach, cast, victim)
+    upper = _askers(reach, cast, victim, one_job_each)
     try:
         stage = _Stage(programs, reach.rules, _holders(cast), upper)
         stage.enter_lower()
@@ -95,7 +95,7 @@ def _holders(cast: Sequence[Stretch]) -> list[_Part]:
     return parts
 
 
-def _askers(reach: Reach, cast: Sequence[Stretch], victim: Actor) -> list[_Part]:
+def _askers(reach: Reach, cast: Sequence[Stretch], victim: Actor, one_job_each: bool) -> list[_Part]:
     """Jobs at or above the level that make one request for each stretch, the victim's first."""
     upper = sorted(reach.upper, key=lambda actor: actor is not victim)
     missing = Counter(stretch.site.name for stretch in cast if stretch.site and stretch.request)
@@ -108,7 +108,7 @@ def _askers(reach: Reach, cast: Sequence[Stretch], victim: Actor) -> list[_Part]
             for step in takewhile(lambda step: isinstance(step, Section), awake):
                 if isinstance(step, Section) and step.acquire is not Acquire.TRY:
                     missing[step.resource] -= 1
-            if any(isinstance(step, Wait) for step in course.steps):
+            if one_job_each or any(isinstance(step, Wait) for step in course.steps):
                 break
     if not any(part.actor is victim for part in parts):
         parts.append(_Part(victim, steer(victim.task.body, ()), None))
@@ -181,8 +181,11 @@ class _Stage:
 
     def let_in(self, runner: Actor) -> Witness | None:
         simulator, j = self._simulator, self._index[runner]
-        while self._runs_above(runner.priority.least):
-            self._step()
+        while (stalled := simulator.stalled()) or self._runs_above(runner.priority.least):
+            if stalled:  # The time of a sleep is no gap.
+                self._recorder.act(Action.WAKE, stalled[0][1])
+            else:
+                self._step()
         if not self._is_pending():
             return None
         self._recorder.act(Action.RELEASE, j)

@@ -44,7 +44,7 @@ class Variant:
     def __init__(self, setting: Setting, index: int) -> None:
         self._setting, self._layout, self._index = setting, setting.layout, index
         self._rules = setting.kernel.variants[index]
-        self._inversions: list[Inversion] = []
+        self._staged_inversions: list[Inversion] = []
         self._explored_parts: dict[frozenset[Actor], Explored] = {}
 
     def bound(self, victim: Actor) -> Bound | list[Doubt]:
@@ -52,7 +52,7 @@ class Variant:
         reach = Reach(self._layout, self._rules, victim.priority.least)
         triage = self._setting.triage
         found = [*triage.of_level(reach), *missing_durations(reach.stretches)]
-        for earlier in self._inversions:  # Tasks come most urgent first, so its waiter is at or above this one.
+        for earlier in self._staged_inversions:  # Tasks come most urgent first, so its waiter is urgent enough.
             if earlier.gap.runners[0].priority.least < reach.level:
                 return [self._doubt(earlier), *found]
 
@@ -70,10 +70,10 @@ class Variant:
     def stage(self, victim: Actor, bound: Bound) -> Reached:
         """The best of the schedules that aim at the bound's chain, and at one that is easier to reach."""
         aim = bound.aim or bound.chain
-        best = self._staged(victim, bound.reach, aim)
+        best = self._staged(victim, bound, aim)
         if best.blocking < aim.length and self._setting.may_search:
             search = ChainSearch(bound.reach, self._setting.passes, self._steady)
-            easier = self._staged(victim, bound.reach, search.sweep(cautious=True).longest)
+            easier = self._staged(victim, bound, search.sweep(cautious=True).longest)
             best = max(best, easier, key=lambda reached: reached.blocking)
         return best
 
@@ -88,8 +88,10 @@ class Variant:
         is_all = self._explored.is_complete and is_faithful and not self._layout.hides_locks
         return measure(self._layout.system, victim.task, case.witness, trace, self._index), is_all
 
-    def _staged(self, victim: Actor, reach: Reach, chain: Chain) -> Reached:
-        schedule = stage_chain(reach, self._setting.programs, chain.stretches, victim)
+    def _staged(self, victim: Actor, bound: Bound, chain: Chain) -> Reached:
+        """A bound with sleeps in it may rest on the periods, which allow no second job straight after the first."""
+        programs = self._setting.programs
+        schedule = stage_chain(bound.reach, programs, chain.stretches, victim, one_job_each=bound.has_sleep)
         return measure(self._layout.system, victim.task, *schedule, self._index) if schedule else Reached()
 
     def _swept(self, bound: Bound) -> Bound:
@@ -102,7 +104,6 @@ class Variant:
 
     def _with_gaps(self, reach: Reach, victim: Actor, gaps: list[Gap], found: list[Doubt]) -> Bound | list[Doubt]:
         if inversion := self._inversion(reach, victim, gaps):
-            self._inversions.append(inversion)
             return [self._doubt(inversion), *found]
         explored = None if found else self.explore(victim, reach)
         if explored is None or not explored[1]:
@@ -114,6 +115,8 @@ class Variant:
 
     def _inversion(self, reach: Reach, victim: Actor, gaps: list[Gap]) -> Inversion | None:
         inversion = staged_inversion(reach, self._setting.programs, gaps)
+        if inversion:
+            self._staged_inversions.append(inversion)
         if inversion or not self._may_explore:
             return inversion
         inversion = explored_inversion(reach, gaps, self._setting.max_states, self._explored_parts)

@@ -156,6 +156,22 @@ def test_on_zephyr_a_holder_that_inherits_from_a_cooperative_thread_is_not_preem
     assert summary(text, "zephyr") == "<=9 9 0"
 
 
+@pytest.mark.parametrize(
+    ("text", "kernel"),
+    [
+        ("J1 [A:9 [B:1]]; J2 [A:5 [B:1 wait:3]]; J3 [A:9 wait:5 [B:4]]; J4 [timed A:9 wait:5 [B:2]]", "freertos"),
+        ("J1 [A:15]; J2 [A:14] [A:19]; J3 wcet=11 cooperative=yes [A:7]; J4 [B:15]; J5 [B:18] [A:6]", "rt-thread"),
+        ("resource A protocol=none; J1 (); J2 [timed A:9]; J3 [B:4]; J4 wcet=9 threshold=4 [B:1] [A:2]", "zephyr"),
+    ],
+)
+def test_running_in_a_sleep_or_under_a_threshold_is_no_gap(text, kernel):
+    check(parsed(text), KERNELS[kernel], explored(parsed(text), KERNELS[kernel], 20_000))
+
+
+def test_a_witness_keeps_to_the_periods_that_its_bound_rests_on():
+    assert summary("J1 period=900 wcet=5 [A:3]; J2 [A:13 wait:8]; J3 [A:13 wait:9]", "rtems").startswith("<=22 ")
+
+
 def test_outside_code_blocks_but_is_no_fault():
     text = "J1 priority=1 [A:1]; Lib priority=? kind=outside [A:5]"
     assert summary(text) == "<=5 unknown"
