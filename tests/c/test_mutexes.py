@@ -106,6 +106,13 @@ def test_a_handle_set_by_a_later_task_is_followed():
     assert shapes(one_task("use(current);", other))["t"] == "([A] | [B])"
 
 
+def test_handles_that_never_settle_give_no_result():
+    chain = "".join(f"void pass{n}(void) {{ h{n} = h{n + 1}; }}" for n in range(40))
+    declared = "SemaphoreHandle_t " + ", ".join(f"h{n}" for n in range(41)) + ";"
+    system = one_task("use(h0);", f"{declared} {chain} void last(void) {{ h40 = A; }}")
+    assert (shapes(system)["t"], set(codes(system))) == ("unmodelled", {"too-complex"})
+
+
 def test_static_mutexes_of_one_name_stay_apart():
     text = """static struct k_mutex lock; static void run(void) {{ k_mutex_lock(&lock, K_FOREVER);
             k_mutex_unlock(&lock); }}

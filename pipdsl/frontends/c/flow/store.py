@@ -151,6 +151,12 @@ class Store:
             self._answers[query, place] = version, found
         return list(self._answers[query, place][1])
 
+    def is_complete(self) -> bool:
+        """Whether no answer lacked a value, though some may have had too many."""
+        return not self._wavered and all(
+            set(query(self.writes, place)) <= set(answer) for (query, place), (_, answer) in self._answers.items()
+        )
+
     def is_settled(self) -> bool:
         """Whether every answer was what this round's writes, and only those, now give."""
         return not self._wavered and all(

@@ -22,7 +22,7 @@ from pipdsl.frontends.c.symbols.entities import Routine
 from pipdsl.frontends.c.symbols.scan import file_level
 from pipdsl.frontends.codes import LIMIT_EXCEEDED
 
-_MAX_ROUNDS = 6
+_MAX_ROUNDS = 8
 MAX_TASKS = 10_000
 _UNCOUNTED_INSTANCES = 2
 """Two instances show every order of locks that more can."""
@@ -40,7 +40,16 @@ def interpret(code: Codebase) -> Run:
         run = Run(code, run)
         run.used_as_lock, run.declared_recursive = used_as_lock, recursive
         _Round(run).run_all()
+    else:
+        _give_up_if_incomplete(run)
     return run
+
+
+def _give_up_if_incomplete(run: Run) -> None:
+    """Handles that are still spreading after the last round may reach any lock call."""
+    for thread in () if run.store.is_complete() else run.threads:
+        if thread.entry and isinstance(thread.entry.definition, Function):
+            thread.given_up_at = thread.entry.definition.node
 
 
 def _declared_recursive(run: Run) -> set[Location]:

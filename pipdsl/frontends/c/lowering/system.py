@@ -8,6 +8,7 @@ from analyzer.model.diagnostics import Diagnostic, InputError, Source, Span
 from analyzer.model.ir import System, Task, TaskKind, Wait, walk
 from pipdsl.frontends.c.figures.facts import Gap
 from pipdsl.frontends.c.flow.graph import Kind
+from pipdsl.frontends.c.flow.names import MutexNames
 from pipdsl.frontends.c.flow.run import Run
 from pipdsl.frontends.c.lowering import codes
 from pipdsl.frontends.c.lowering.accounting import unaccounted
@@ -53,7 +54,7 @@ def lower(run: Run, api_sources: Sequence[Source]) -> Lowered:
         (*notes.findings, *unused),
         figures.waivers,
         sources,
-        (*_standing_assumptions(run, tasks), *notes.assumptions),
+        (*_standing_assumptions(run, tasks), *_signals(run, mutexes.names), *notes.assumptions),
     )
     return Lowered(assemble(draft), list(notes.gaps), list(dict.fromkeys(durations.errors)))
 
@@ -62,6 +63,12 @@ def _no_tasks(run: Run) -> Diagnostic:
     units = run.code.program.units
     remedy = "add the file that creates the tasks, annotate one (@pip task priority=N), or describe the API (--api)"
     return Diagnostic(codes.NO_TASKS, "no task was found", Span(units[0].path) if units else None, remedy)
+
+
+def _signals(run: Run, names: MutexNames) -> Iterator[str]:
+    for place, is_created in run.semaphores.items():
+        if not is_created and run.used_as_lock.get(place) is False:
+            yield f"{names.of(place)}, which the sources do not create, is a semaphore that signals, and no lock."
 
 
 def _standing_assumptions(run: Run, tasks: list[Task]) -> Iterator[str]:

@@ -82,7 +82,7 @@ class TaskBuilder:
 
     def _with_body(self, task: Task, thread: Thread) -> Task:
         if thread.given_up_at is not None:
-            message = f"{task.name} has too many different sets of held locks, or too many paths, to be followed"
+            message = f"{task.name} has too many sets of held locks, paths or shared handles to be followed"
             span = span_of(thread.given_up_at)
             self._report(codes.TOO_COMPLEX, message, task, "release each lock under the test that takes it", span)
             return replace(task, body=(Unmodelled("it is too complex", None, span),))
