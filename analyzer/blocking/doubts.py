@@ -7,11 +7,11 @@ from typing import NamedTuple
 from analyzer.blocking import codes
 from analyzer.blocking.breaks import Flaw, Gap
 from analyzer.blocking.layout import Actor, Site
-from analyzer.locks.messages import listed
 from analyzer.model.diagnostics import Code, Diagnostic, Label, Span
 from analyzer.model.ir import Task, Unmodelled, Wait
 from analyzer.model.kernels import Kernel
 from analyzer.model.schedule import Witness
+from analyzer.model.wording import listed
 from analyzer.results.blocking import Argument, Blocking, Status
 from analyzer.results.locks import Cycle
 

@@ -6,10 +6,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from analyzer.locks import codes
-from analyzer.locks.messages import listed
 from analyzer.model.diagnostics import Diagnostic, Label
 from analyzer.model.ir import Acquire, Protocol, Resource, Section, System, Task, TaskKind, Wait, walk_holding
 from analyzer.model.kernels import Kernel
+from analyzer.model.wording import listed
 
 
 class _Use(NamedTuple):
@@ -53,7 +53,7 @@ def _sleeps_with_locks(system: System) -> Iterator[Diagnostic]:
     for task in system.tasks:
         for step, around in () if task.is_flat else walk_holding(task.body):
             if around and isinstance(step, Wait):
-                held = listed(list(dict.fromkeys(section.resource for section in around)))
+                held = listed(dict.fromkeys(section.resource for section in around))
                 yield Diagnostic(
                     codes.SLEEP_WITH_LOCK,
                     f"{task.name} sleeps while it holds {held}",
@@ -176,7 +176,7 @@ def _several_cores(system: System, kernel: Kernel) -> Iterator[Diagnostic]:
         cores = sorted(first_on)
         yield Diagnostic(
             codes.SEVERAL_CORES,
-            f"the tasks run on cores {listed(list(map(str, cores)))}, but pipc's model of the kernel ({kernel.name}) "
+            f"the tasks run on cores {listed(map(str, cores))}, but pipc's model of the kernel ({kernel.name}) "
             "has one processor, so it gives no blocking or response times",
             first_on[cores[1]].span,
             "pin all tasks to one core; or, if the cores share no lock, analyze each core's tasks on their own",

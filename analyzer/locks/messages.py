@@ -6,13 +6,14 @@ from analyzer.locks import codes
 from analyzer.locks.nestings import Nesting
 from analyzer.model.diagnostics import Code, Diagnostic, Label
 from analyzer.model.ir import Acquire
+from analyzer.model.wording import listed
 from analyzer.results.locks import Cycle
 
 BY_PRIORITIES = "only the priorities prevent it, as long as no task sleeps elsewhere or runs on another core"
 BY_TIMEOUT = "a timed lock gives up, though its tasks stand still until then"
 
 _ASKS = {Acquire.WAIT: "asks for", Acquire.TIMED: "waits a while for", Acquire.TRY: "tries"}
-_MOST_NAMES = 8
+_MOST_ARROWS = 8
 
 
 def why_no_ring(nestings: Sequence[Nesting]) -> str:
@@ -52,22 +53,15 @@ def merged(cycle: Cycle, resource: str) -> Diagnostic:
     return _finding(codes.POSSIBLE_DEADLOCK, cycle, message, remedy)
 
 
-def listed(names: Sequence[str]) -> str:
-    """`a, b and c`, or the first few and how many more."""
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-
-
 def _arrows(cycle: Cycle) -> str:
     names = cycle.resources
-    return " -> ".join([*(names if len(names) <= _MOST_NAMES else [*names[: _MOST_NAMES - 1], "..."]), names[0]])
+    return " -> ".join([*(names if len(names) <= _MOST_ARROWS else [*names[: _MOST_ARROWS - 1], "..."]), names[0]])
 
 
 def _one_order(cycle: Cycle) -> str:
     if len(cycle.resources) == 1:
         return "never hold two of them at once"
-    return f"take {listed(list(dict.fromkeys(cycle.resources)))} in the same order everywhere"
+    return f"take {listed(dict.fromkeys(cycle.resources))} in the same order everywhere"
 
 
 def _finding(code: Code, cycle: Cycle, message: str, remedy: str) -> Diagnostic:

@@ -7,11 +7,14 @@ from analyzer.model.budget import Budget
 from analyzer.model.diagnostics import Diagnostic
 from analyzer.model.ir import System, Task, TaskKind
 from analyzer.model.time import format_time
+from analyzer.model.wording import listed
 from analyzer.results.blocking import Blocking, Status
 from analyzer.results.timing import Response
 from analyzer.timing import codes
 from analyzer.timing.demand import Demand, demands
 from analyzer.timing.interference import ResponseModel, can_delay, deadline_of
+
+_MOST_NAMES = 4
 
 
 def response_times(
@@ -55,7 +58,7 @@ class _Gap:
         return self.affects_itself if task is self.task else can_delay(self.task, task)
 
     def diagnostic(self) -> Diagnostic:
-        message = f"{self.finding.message}, so there is no verdict for {_some_of(self.affected)}"
+        message = f"{self.finding.message}, so there is no verdict for {listed(self.affected, _MOST_NAMES)}"
         return replace(self.finding, message=message, tasks=tuple(self.affected))
 
 
@@ -100,7 +103,7 @@ def _failures(
         message = f"{first.name} is not schedulable: {response.reason}"
         names = tuple(task.name for task, _ in overloaded)
         if names[1:]:
-            message += f", which leaves too little for {_some_of(names[1:])} too"
+            message += f", which leaves too little for {listed(names[1:], _MOST_NAMES)} too"
         remedy = "lengthen periods, or shorten the execution and sleep times of this task and those above it"
         yield Diagnostic(codes.OVERLOAD, message, first.span, remedy, tasks=names)
 
@@ -124,9 +127,3 @@ def _missed_deadline(task: Task, response: Response, unit: str | None) -> Diagno
 def _no_execution_times(task: Task) -> Diagnostic:
     message = "no deadline was checked: periods are given, but no task has a wcet"
     return Diagnostic(codes.NO_EXECUTION_TIMES, message, task.span, "give each task's wcet to get response times")
-
-
-def _some_of(names: Sequence[str]) -> str:
-    if len(names) > 4:
-        return f"{', '.join(names[:3])} and {len(names) - 3} more tasks"
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

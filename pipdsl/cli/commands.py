@@ -8,6 +8,7 @@ from pathlib import Path
 
 from analyzer.model.ir import System, TaskKind
 from analyzer.model.kernels import KERNELS
+from analyzer.model.wording import listed
 from analyzer.results.analysis import Analysis
 from pipdsl import api
 from pipdsl.cli.console import StatusLine, as_lines, print_lines, tell
@@ -19,7 +20,6 @@ from pipdsl.frontends.inputs import Inputs
 from pipdsl.frontends.quantities import suggest
 from pipdsl.reports.json_values import dumps
 from pipdsl.reports.text.structure import kernel_table
-from pipdsl.reports.wording import listed
 
 TIMING_FILE = Path("pipc-timing.toml")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from textwrap import wrap
 
 from analyzer.model.time import Time, format_time
+from analyzer.model.wording import listed
 from analyzer.paper.exclusion import assignment_exclusion
 from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Blocking, Link, Status
@@ -13,7 +14,7 @@ from pipdsl.reports.scene import Scene, worst_case
 from pipdsl.reports.story import Step, tell
 from pipdsl.reports.timeline import lay_out
 from pipdsl.reports.timeline_text import draw
-from pipdsl.reports.wording import job_numbers, listed, printable, sentence, width
+from pipdsl.reports.wording import job_numbers, printable, sentence, width
 
 _WIDTH = 100
 

@@ -2,9 +2,9 @@
 
 from analyzer.model.diagnostics import Severity
 from analyzer.model.ir import Unmodelled, walk
+from analyzer.model.wording import counted, listed
 from analyzer.results.analysis import Analysis, Method
 from analyzer.results.blocking import Status
-from pipdsl.reports.wording import counted, listed
 
 _NAMES_SHOWN = 4
 

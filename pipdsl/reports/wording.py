@@ -1,6 +1,6 @@
 """Small pieces of English, and the one place where invisible characters are made visible."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import TypeVar
 from unicodedata import combining, east_asian_width
@@ -32,18 +32,6 @@ def clip(text: str, room: int, measure: Callable[[str], int] = width, gap: str =
     head = sum(used <= half + 0.5 for used in accumulate(map(measure, text[:room])))
     tail = sum(used <= half for used in accumulate(map(measure, text[::-1][:room])))
     return text[:head] + gap + text[len(text) - tail :]
-
-
-def listed(words: Iterable[str], most: int = 12) -> str:
-    """`a, b and c`. A long list ends in `and 5 more`."""
-    shown = list(words)
-    if len(shown) > most:
-        shown[most - 1 :] = [f"{len(shown) - most + 1} more"]
-    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def sentence(text: str) -> str:

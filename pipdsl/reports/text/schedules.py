@@ -1,12 +1,12 @@
 """The schedules that show a deadlock or an unbounded inversion."""
 
+from analyzer.model.wording import listed
 from analyzer.results.analysis import Analysis
 from analyzer.results.blocking import Status
 from analyzer.results.locks import Cycle
 from pipdsl.reports.scene import Ending, Scene, hang, worst_case
 from pipdsl.reports.story import tell
 from pipdsl.reports.text.lines import Line, Tone, Toned, heading, paragraph, separated
-from pipdsl.reports.wording import listed
 
 _INVERSIONS_TOLD = 3
 

@@ -5,11 +5,11 @@ from pathlib import PurePath
 
 from analyzer.model.ir import Resource, System, Task, TaskKind
 from analyzer.model.kernels import Kernel
+from analyzer.model.wording import listed
 from analyzer.results.analysis import Analysis
 from analyzer.results.locks import Edge
 from pipdsl.reports.text.lines import Line, paragraph
 from pipdsl.reports.text.table import table
-from pipdsl.reports.wording import listed
 
 _USERS_SHOWN = 8
 _TAKERS_SHOWN = 4

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from analyzer.model.ir import Protocol, Unmodelled, walk
+from analyzer.model.wording import counted
 from analyzer.results.analysis import Method
 from pipdsl.reports.document.blocks import Block, Items, Paragraph, Part, Style, Styled, Subheading, Text
 from pipdsl.reports.document.content.dossier import Dossier, finding_link, place
-from pipdsl.reports.wording import counted, sentence
+from pipdsl.reports.wording import sentence
 
 _CHECKED = Styled("checked by pipc", Style.GOOD)
 _NOT_MET = Styled("checked: not met", Style.BAD)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 from analyzer.model.ir import Protocol, Resource, Task, TaskKind
 from analyzer.model.kernels import AfterTimeout, Kernel, Restore, Rules
+from analyzer.model.wording import counted
 from pipdsl.reports.document.blocks import Block, Items, Paragraph, Part, Style, Styled, Subheading, Table, Text, joined
 from pipdsl.reports.document.content.dossier import NONE, Dossier, place
-from pipdsl.reports.wording import counted
 from pipdsl.version import VERSION
 
 _RESTORE = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from analyzer.model.wording import counted
 from analyzer.results.locks import Acquisition, Cycle, Edge
 from pipdsl.reports.document.blocks import (
     Block,
@@ -19,7 +20,7 @@ from pipdsl.reports.document.content import schedules
 from pipdsl.reports.document.content.dossier import Dossier, place
 from pipdsl.reports.document.figures import lock_graph
 from pipdsl.reports.scene import hang
-from pipdsl.reports.wording import counted, sentence
+from pipdsl.reports.wording import sentence
 
 _MOST_PLACES = 3
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
+from analyzer.model.wording import listed
 from analyzer.results.analysis import Analysis
 from pipdsl.reports.document.blocks import Document
 from pipdsl.reports.document.content import assumptions, comparison, findings, inputs, lock_order, proofs, summary
 from pipdsl.reports.document.content.dossier import Dossier
-from pipdsl.reports.wording import listed
 from pipdsl.version import VERSION
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from analyzer.model.ir import Acquire, Section, Task, walk_holding
+from analyzer.model.wording import counted
 from analyzer.results.analysis import TaskResult
 from analyzer.results.blocking import Blocking, Link, Status
 from pipdsl.reports import evidence
@@ -23,7 +24,7 @@ from pipdsl.reports.document.blocks import (
 from pipdsl.reports.document.content import response_time, schedules
 from pipdsl.reports.document.content.dossier import NONE, Dossier, finding_link, needs_attention, place
 from pipdsl.reports.document.figures import search_tree
-from pipdsl.reports.wording import counted, sentence
+from pipdsl.reports.wording import sentence
 
 _NOTATION = (
     "The notation is that of Torroni, Kiziltan and Faldella, “Blocking time under basic priority inheritance” "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from analyzer.model.wording import counted, listed
 from analyzer.results.analysis import Method, TaskResult
 from analyzer.results.timing import Response
 from pipdsl.reports.document.blocks import Banner, Block, Items, Paragraph, Part, Reference, Style, Table, Text, joined
@@ -14,7 +15,6 @@ from pipdsl.reports.document.content.dossier import (
     status,
 )
 from pipdsl.reports.verdict import verdict
-from pipdsl.reports.wording import counted, listed
 
 _MOST_FAULTS = 6
 _MANY_TASKS = 20
