@@ -8,8 +8,9 @@ from typing import NamedTuple
 from analyzer.locks.hazards import spans_cores
 from analyzer.locks.rings import canonical
 from analyzer.locks.staging import stage
+from analyzer.model.bodies import map_sections
 from analyzer.model.budget import Budget
-from analyzer.model.ir import Body, Choice, Repeat, Section, Step, System, Task, TaskKind, Unmodelled, walk
+from analyzer.model.ir import System, Task, TaskKind, Unmodelled, walk
 from analyzer.model.kernels import Kernel, Rules
 from analyzer.model.schedule import Action, Witness
 from analyzer.results.locks import Acquisition
@@ -82,7 +83,7 @@ class HangFinder:
     def _exploration(self, tasks: Sequence[Task], rules: Rules) -> "_Exploration":
         key = tuple((task.name, task.priority) for task in tasks), rules
         if key not in self._explorations:
-            untimed = [replace(task, wcet=None, body=_untimed(task.body)) for task in tasks]
+            untimed = [_untimed(task) for task in tasks]
             self._explorations[key] = _Exploration(StateGraph(self._system, untimed, rules), {})
         return self._explorations[key]
 
@@ -160,16 +161,6 @@ def _why_priorities_prove_nothing(system: System, involved: Sequence[Task]) -> s
     return None
 
 
-def _untimed(body: Body) -> Body:
+def _untimed(task: Task) -> Task:
     """Durations have no say in what can hang, and would only multiply the states."""
-
-    def untimed(step: Step) -> Step:
-        if isinstance(step, Section):
-            return replace(step, duration=None, body=_untimed(step.body))
-        if isinstance(step, Repeat):
-            return replace(step, body=_untimed(step.body))
-        if isinstance(step, Choice):
-            return replace(step, alternatives=tuple(map(_untimed, step.alternatives)))
-        return step
-
-    return tuple(map(untimed, body))
+    return replace(task, wcet=None, body=map_sections(task.body, lambda section: replace(section, duration=None)))

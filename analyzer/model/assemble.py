@@ -5,7 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
-from analyzer.model.ir import Body, Choice, Repeat, Resource, Section, Step, System, Task, Wait, walk
+from analyzer.model.bodies import map_steps
+from analyzer.model.ir import Resource, Section, Step, System, Task, Wait, walk
 from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, simplest
 
 
@@ -53,24 +54,14 @@ def _times(system: System) -> Iterator[Time | None]:
 def _finish_task(task: Task, convert: Callable[[Time | None], Time | None]) -> Task:
     numbers = count(1)
 
-    def finish_body(body: Body) -> Body:
-        return tuple([finish_step(step) for step in body])
-
-    def finish_step(step: Step) -> Step:
+    def finish(step: Step) -> Step:
         if isinstance(step, Section):
-            number = next(numbers)
-            return replace(step, number=number, duration=convert(step.duration), body=finish_body(step.body))
-        if isinstance(step, Choice):
-            return replace(step, alternatives=tuple([finish_body(body) for body in step.alternatives]))
-        if isinstance(step, Repeat):
-            return replace(step, body=finish_body(step.body))
-        if isinstance(step, Wait):
-            return replace(step, duration=convert(step.duration))
-        return step
+            return replace(step, number=next(numbers), duration=convert(step.duration))
+        return replace(step, duration=convert(step.duration)) if isinstance(step, Wait) else step
 
     return replace(
         task,
-        body=finish_body(task.body),
+        body=map_steps(task.body, finish),
         period=convert(task.period),
         wcet=convert(task.wcet),
         deadline=convert(task.deadline),

@@ -7,13 +7,14 @@ from functools import cache
 from math import lcm
 from typing import NamedTuple, TypeAlias
 
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.budget import Budget
 from analyzer.model.ir import System
 from analyzer.model.time import Time, format_time, simplest
 from analyzer.results.blocking import Blocking, Link
 from analyzer.results.classic import SectionRef
 from analyzer.results.timing import Advice, Response
-from analyzer.timing.changes import Limits, cuts_between, levelled, shortened, time_in_sections
+from analyzer.timing.changes import Limits, cuts_between, levelled, shortened
 from analyzer.timing.demand import Demand
 from analyzer.timing.interference import ResponseModel, can_delay, deadline_of
 from analyzer.timing.scaling import largest_that

@@ -1,16 +1,16 @@
 """Copies of a system with other durations."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from math import lcm
 from typing import TypeAlias
 
-from analyzer.model.ir import Body, Choice, Repeat, Section, Step, System, Task
+from analyzer.model.bodies import map_bodies, map_sections, time_in_sections
+from analyzer.model.ir import Body, Section, Step, System, Task
 from analyzer.model.time import Time, simplest
 from analyzer.results.classic import SectionRef
 from analyzer.results.timing import Cut
-from analyzer.timing.demand import longest_path
 
 Limits: TypeAlias = Mapping[SectionRef, Time]
 """The most that some sections may take."""
@@ -20,12 +20,12 @@ def scaled(system: System, factor: Fraction) -> System:
     """With every wcet and section multiplied."""
 
     def grow(section: Section) -> Section:
-        return replace(section, duration=times(section.duration), body=_map_sections(section.body, grow))
+        return replace(section, duration=times(section.duration))
 
     def times(time: Time | None) -> Time | None:
         return time and simplest(time * factor)
 
-    tasks = [replace(task, wcet=times(task.wcet), body=_map_sections(task.body, grow)) for task in system.tasks]
+    tasks = [replace(task, wcet=times(task.wcet), body=map_sections(task.body, grow)) for task in system.tasks]
     return replace(system, tasks=tuple(tasks))
 
 
@@ -45,17 +45,17 @@ def cuts_between(system: System, changed: System) -> Iterator[Cut]:
                 yield Cut(task.name, old.number, old.resource, simplest(by), new.duration or 0)
 
 
-def time_in_sections(body: Body) -> Time:
-    return longest_path(body, lambda step: (step.duration or 0) if isinstance(step, Section) else 0)
-
-
 def _shorten(task: Task, limits: Limits) -> Task:
-    def limit(section: Section) -> Section:
-        section = replace(section, body=_map_sections(section.body, limit))
-        most = limits.get(SectionRef(task.name, section.number))
-        return section if most is None else _cut_to(section, most)
+    def limited(body: Body) -> Body:
+        """Inner sections first, as their cuts may leave room for the others."""
+        return tuple([limit(map_bodies(step, limited)) for step in body])
 
-    return replace(task, body=_map_sections(task.body, limit))
+    def limit(step: Step) -> Step:
+        if isinstance(step, Section) and (most := limits.get(SectionRef(task.name, step.number))) is not None:
+            return _cut_to(step, most)
+        return step
+
+    return replace(task, body=limited(task.body))
 
 
 def _cut_to(section: Section, most: Time) -> Section:
@@ -73,7 +73,7 @@ def _fitted(body: Body, room: Time) -> Body:
 
 
 def _step_fitted(step: Step, room: Time) -> Step:
-    return _cut_to(step, room) if isinstance(step, Section) else _map_bodies(step, lambda body: _fitted(body, room))
+    return _cut_to(step, room) if isinstance(step, Section) else map_bodies(step, lambda body: _fitted(body, room))
 
 
 def levelled(lengths: list[Time], room: Time) -> list[Time]:
@@ -85,18 +85,3 @@ def levelled(lengths: list[Time], room: Time) -> list[Time]:
         kept[index] = simplest(min(lengths[index], share))
         room -= kept[index]
     return kept
-
-
-def _map_sections(body: Body, change: Callable[[Section], Section]) -> Body:
-    """With its outermost sections changed."""
-
-    def of_step(step: Step) -> Step:
-        return change(step) if isinstance(step, Section) else _map_bodies(step, lambda b: _map_sections(b, change))
-
-    return tuple(map(of_step, body))
-
-
-def _map_bodies(step: Step, change: Callable[[Body], Body]) -> Step:
-    if isinstance(step, Choice):
-        return replace(step, alternatives=tuple(map(change, step.alternatives)))
-    return replace(step, body=change(step.body)) if isinstance(step, Repeat) else step

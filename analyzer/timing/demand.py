@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from analyzer.model.ir import Body, Choice, Repeat, Section, Step, System, Task, Wait, walk, walk_holding
+from analyzer.model.bodies import longest_path
+from analyzer.model.ir import Body, Repeat, Section, Step, System, Task, Wait, walk, walk_holding
 from analyzer.model.time import Time
 
 
@@ -29,19 +30,6 @@ def demands(system: System) -> list[Demand]:
     """One per task."""
     sections_on = Counter(section.resource for task in system.tasks for section in task.sections)
     return [_demand(task, system, sections_on) for task in system.tasks]
-
-
-def longest_path(body: Body, weight: Callable[[Section | Wait], Time]) -> Time:
-    """The most that the outermost sections and waits of one path weigh, with one pass through each loop."""
-
-    def of_step(step: Step) -> Time:
-        if isinstance(step, Choice):
-            return max((longest_path(alternative, weight) for alternative in step.alternatives), default=0)
-        if isinstance(step, Repeat):
-            return longest_path(step.body, weight)
-        return weight(step) if isinstance(step, (Section, Wait)) else 0
-
-    return sum(map(of_step, body))
 
 
 def _demand(task: Task, system: System, sections_on: Counter[str]) -> Demand:

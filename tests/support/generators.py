@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from random import Random
 
 from analyzer.model.assemble import assemble
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.ir import Acquire, Choice, Protocol, Repeat, Resource, Section, System, Task, TaskKind, Wait
 
 
@@ -50,19 +51,6 @@ def random_switches(seed, among=SWITCHES, chance=0.3):
     return {name: random.random() < chance for name in among}
 
 
-def longest(body):
-    """The time of the sections on the longest path, with one pass of each loop."""
-    total = 0
-    for step in body:
-        if isinstance(step, Section):
-            total += step.duration
-        elif isinstance(step, Choice):
-            total += max(map(longest, step.alternatives))
-        elif isinstance(step, Repeat):
-            total += longest(step.body)
-    return total
-
-
 class _Generator:
     def __init__(self, random, features):
         self.random = random
@@ -95,7 +83,7 @@ class _Generator:
         return assemble(System(tuple(tasks), {resource.name: resource for resource in self.resources}))
 
     def with_preemption(self, task, top):
-        wcet = longest(task.body) + self.random.randint(1, 10)
+        wcet = time_in_sections(task.body) + self.random.randint(1, 10)
         if self.sometimes(self.features.cooperative, 0.35):
             return replace(task, cooperative=True, wcet=wcet)
         if self.sometimes(self.features.thresholds and task.priority < top, 0.35):
@@ -135,7 +123,9 @@ class _Generator:
             acquire = Acquire.TRY
         elif self.sometimes(features.timed_locks and self.resources[index].is_mutex):
             acquire = Acquire.TIMED
-        return (Section(self.resources[index].name, longest(body) + self.random.randint(1, 20), body, acquire),)
+        return (
+            Section(self.resources[index].name, time_in_sections(body) + self.random.randint(1, 20), body, acquire),
+        )
 
     def may_nest(self, index, held):
         if self.features.cycles:
@@ -155,7 +145,9 @@ def pusher_system(seed, choices=False):
     gates = [f"G{number}" for number in range(1, random.randint(1, 3) + 1)]
 
     def section(resource, body=(), long=False):
-        made = Section(resource, longest(body) + (random.randint(10, 30) if long else random.randint(1, 2)), body)
+        made = Section(
+            resource, time_in_sections(body) + (random.randint(10, 30) if long else random.randint(1, 2)), body
+        )
         return Choice(((made,), ())) if choices and random.random() < 0.15 else made
 
     def within(names, body):

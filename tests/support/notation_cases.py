@@ -4,6 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from analyzer.model.assemble import assemble
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.ir import (
     NOWHERE,
     Acquire,
@@ -18,7 +19,7 @@ from analyzer.model.ir import (
     Unmodelled,
     Wait,
 )
-from pipdsl.frontends.notation.meaning import longest_path, used_resources
+from pipdsl.frontends.notation.meaning import used_resources
 
 HOSTILE_NAMES = [
     *("a_b", "R_2", "50%", "<script>", "Überwachung", "U\u0308", "a b", "m[0]", "#1", "$x_1$", "名前", "ﬁ", "9"),
@@ -58,7 +59,7 @@ def _task(rng, name, resources):
         9 if kind is TaskKind.INTERRUPT else rng.choice([None, -2, 0, 1, 1, 5]),
         body,
         period=maybe(1000),
-        wcet=maybe(longest_path(body) + 1),
+        wcet=maybe(time_in_sections(body) + 1),
         deadline=maybe(Fraction(1501, 2)),
         jitter=maybe(2, 0),
         kind=kind,
@@ -88,7 +89,7 @@ def _step(rng, resources, depth):
     resource = rng.choice(resources)
     body = _body(rng, [other for other in resources if other != resource], depth)
     own_time = rng.choice([None, 0, 3, Fraction(5, 2), Fraction(10, 3)])
-    duration = None if own_time is None else longest_path(body) + own_time
+    duration = None if own_time is None else time_in_sections(body) + own_time
     return Section(resource, duration, body, rng.choice(list(Acquire)), leaks=rng.random() < 0.1)
 
 

@@ -1,21 +1,18 @@
 """Changed copies of a system."""
 
 from dataclasses import replace
+from functools import partial
 
 from analyzer.model.assemble import assemble
-from analyzer.model.ir import Choice, Repeat, Section
+from analyzer.model.bodies import map_bodies
+from analyzer.model.ir import Section
 
 
 def with_steps(system, change):
     """Each step becomes `change(task, step)`, inner steps first."""
 
     def body_of(task, body):
-        return tuple(change(task, inside(task, step)) for step in body)
-
-    def inside(task, step):
-        if isinstance(step, Choice):
-            return replace(step, alternatives=tuple(body_of(task, body) for body in step.alternatives))
-        return replace(step, body=body_of(task, step.body)) if isinstance(step, (Section, Repeat)) else step
+        return tuple(change(task, map_bodies(step, partial(body_of, task))) for step in body)
 
     return with_tasks(system, lambda task: replace(task, body=body_of(task, task.body)))
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.diagnostics import Diagnostic, Label
-from analyzer.model.ir import Body, Choice, Repeat, Section, System, Task, TaskKind, Unmodelled, walk, walk_holding
-from analyzer.model.time import Time, format_time
+from analyzer.model.ir import Section, System, Task, TaskKind, Unmodelled, walk, walk_holding
+from analyzer.model.time import format_time
 from pipdsl.frontends.notation import codes
 from pipdsl.frontends.quantities import suggest
 
@@ -16,28 +17,15 @@ def check_meaning(draft: System) -> Iterator[Diagnostic]:
     yield from _misplaced_interrupts(draft)
 
 
-def longest_path(body: Body) -> Time:
-    """The most time that sections take on one path, with one pass through each repeat."""
-    total: Time = 0
-    for step in body:
-        if isinstance(step, Section):
-            total += longest_path(step.body) if step.duration is None else step.duration
-        elif isinstance(step, Choice):
-            total += max(map(longest_path, step.alternatives), default=0)
-        elif isinstance(step, Repeat):
-            total += longest_path(step.body)
-    return total
-
-
 def _overlong_sections(task: Task, unit: str | None) -> Iterator[Diagnostic]:
-    if task.wcet is not None and (total := longest_path(task.body)) > task.wcet:
+    if task.wcet is not None and (total := time_in_sections(task.body)) > task.wcet:
         message = (
             f"the sections of {task.name} take {format_time(total, unit)}, "
             f"longer than its wcet of {format_time(task.wcet, unit)}"
         )
         yield Diagnostic(codes.SECTION_TOO_LONG, message, task.span, "wcet includes the sections: raise it")
     for section in task.sections:
-        if section.duration is not None and (inner := longest_path(section.body)) > section.duration:
+        if section.duration is not None and (inner := time_in_sections(section.body)) > section.duration:
             message = (
                 f"the section on {section.resource} lasts {format_time(section.duration, unit)}, "
                 f"but the inner sections take longer: {format_time(inner, unit)}"

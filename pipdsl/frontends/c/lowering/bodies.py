@@ -7,6 +7,7 @@ give separate sections, so that the tree pairs each way through a section with i
 from collections.abc import Callable, Hashable, Iterable
 from math import ceil
 
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.ir import MAX_DEPTH, Acquire, Body, Section, Step, Unmodelled, Wait
 from analyzer.model.time import Time
 from pipdsl.frontends.c.flow.graph import CLOSING, Event, Kind, Taking, Unfollowed, nearest
@@ -18,7 +19,6 @@ from pipdsl.frontends.c.lowering.paths import all_paths, leading_to
 from pipdsl.frontends.c.lowering.times import time_of
 from pipdsl.frontends.c.lowering.view import ThreadView
 from pipdsl.frontends.c.symbols.scan import LOOPS
-from pipdsl.frontends.notation.meaning import longest_path
 
 _START, _END, _NEVER = (Event(Kind.END, None, ()) for _ in range(3))
 _LEVELS_PER_SECTION = 3
@@ -157,7 +157,7 @@ class BodyBuilder:
         openers = view.openers(lock)
         duration = self._duration(lock, openers)
         if duration is not None and (leaks or lock in self._overrun):
-            inner = longest_path(body_of(body))
+            inner = time_in_sections(body_of(body))
             duration = duration + inner if lock in self._overrun else max(duration, inner)
         name = view.resource(openers[0])
         section = Section(

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.diagnostics import Diagnostic, Span
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, Step, Task, walk
 from analyzer.model.time import Time, format_time
 from pipdsl.frontends.c.lowering.codes import DURATION_RAISED
 from pipdsl.frontends.c.lowering.notes import Notes
 from pipdsl.frontends.notation.codes import SECTION_TOO_LONG
-from pipdsl.frontends.notation.meaning import longest_path
 
 
 class Durations:
@@ -50,7 +50,7 @@ class Durations:
         return (replace(step, body=inner, duration=duration),) if step.body else (step,)
 
     def _covering(self, duration: Time | None, body: Body, subject: str, span: Span) -> Time | None:
-        if duration is None or (longest := longest_path(body)) <= duration:
+        if duration is None or (longest := time_in_sections(body)) <= duration:
             return duration
         given, needed = format_time(duration, self._unit), format_time(longest, self._unit)
         message = f"{subject} is said to last {given}, but the sections inside it can take {needed}"
