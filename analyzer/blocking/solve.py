@@ -2,7 +2,6 @@
 
 from analyzer.blocking.codes import KERNEL_ASSUMED
 from analyzer.blocking.plain import assignment_results, exact_results, unusual_tasks
-from analyzer.locks.hazards import spans_cores
 from analyzer.model.budget import Budget
 from analyzer.model.diagnostics import Diagnostic
 from analyzer.model.ir import System
@@ -23,7 +22,7 @@ def blocking_times(
 
     Without `search` only polynomial bounds are given. `max_states` caps the exploration of small systems.
     """
-    if spans_cores(system):
+    if system.spans_cores:
         return [Blocking(Status.UNKNOWN) for _ in system.tasks], []
     notes = []
     if kernel.note:

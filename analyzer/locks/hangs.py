@@ -5,12 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from analyzer.locks.hazards import spans_cores
 from analyzer.locks.rings import canonical
 from analyzer.locks.staging import stage
 from analyzer.model.bodies import map_sections
 from analyzer.model.budget import Budget
-from analyzer.model.ir import System, Task, TaskKind, Unmodelled, walk
+from analyzer.model.ir import System, Task, TaskKind
 from analyzer.model.kernels import Kernel, Rules
 from analyzer.model.schedule import Action, Witness
 from analyzer.results.locks import Acquisition
@@ -144,10 +143,10 @@ def _with_priorities(tasks: Sequence[Task]) -> Iterator[Sequence[Task]]:
 
 
 def _why_priorities_prove_nothing(system: System, involved: Sequence[Task]) -> str | None:
-    if spans_cores(system):
+    if system.spans_cores:
         return "the tasks run on several cores"
     for task in system.tasks:
-        if any(isinstance(step, Unmodelled) for step in walk(task.body)):
+        if task.unmodelled:
             return f"{task.name} may lock in ways that pipc could not follow"
     for task in involved:
         if task.priority is None:

@@ -34,10 +34,6 @@ def hazards(system: System, kernel: Kernel) -> list[Diagnostic]:
     ]
 
 
-def spans_cores(system: System) -> bool:
-    return len({task.core for task in system.tasks} - {None}) > 1
-
-
 def _once_per_place(findings: Iterator[Diagnostic]) -> list[Diagnostic]:
     """Code that several tasks run, or that one task reaches in several ways, gets one finding."""
     merged: dict[object, Diagnostic] = {}
@@ -171,7 +167,7 @@ def _similar_names(system: System) -> Iterator[Diagnostic]:
 
 
 def _several_cores(system: System, kernel: Kernel) -> Iterator[Diagnostic]:
-    if spans_cores(system):
+    if system.spans_cores:
         first_on = {task.core: task for task in reversed(system.tasks) if task.core is not None}
         cores = sorted(first_on)
         yield Diagnostic(

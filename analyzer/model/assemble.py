@@ -27,10 +27,8 @@ def assemble(draft: System) -> System:
     by_urgency = sorted(draft.tasks, key=lambda task: (task.priority is None, -(task.priority or 0)))
     tasks = tuple(_finish_task(task, convert) for task in by_urgency)
     resources = dict(draft.resources)
-    for task in tasks:
-        for section in task.sections:
-            if section.resource not in resources:
-                resources[section.resource] = Resource(section.resource, span=section.span)
+    for name, span in System(tasks).used_resources.items():
+        resources.setdefault(name, Resource(name, span=span))
     context_switch = convert(draft.context_switch) or 0
     return replace(draft, tasks=tasks, resources=resources, unit=unit, context_switch=context_switch)
 

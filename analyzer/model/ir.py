@@ -181,6 +181,10 @@ class Task:
         return tuple(dict.fromkeys([section.resource for section in self.sections]))
 
     @cached_property
+    def unmodelled(self) -> tuple[Unmodelled, ...]:
+        return tuple([step for step in walk(self.body) if isinstance(step, Unmodelled)])
+
+    @cached_property
     def is_flat(self) -> bool:
         """A straight line of ordinary sections with durations and nothing inside them: the cheap, common case."""
         return all(
@@ -219,3 +223,30 @@ class System:
     @cached_property
     def task_named(self) -> Mapping[str, Task]:
         return {task.name: task for task in self.tasks}
+
+    @cached_property
+    def used_resources(self) -> Mapping[str, Span]:
+        """Those that a section takes or unmodelled code names, each with its first use."""
+        used: dict[str, Span] = {}
+        for task in self.tasks:
+            for section in task.sections:
+                used.setdefault(section.resource, section.span)
+        for step in (step for task in self.tasks for step in task.unmodelled):
+            for name in sorted(step.resources or ()):
+                used.setdefault(name, step.span)
+        return used
+
+    @cached_property
+    def ceilings(self) -> Mapping[str, int]:
+        """Of the ceiling mutexes in use: as declared, or else the highest known priority among the users."""
+        found: dict[str, int] = {}
+        for task in self.tasks:
+            for resource in map(self.resources.__getitem__, task.resources):
+                ceiling = task.priority if resource.ceiling is None else resource.ceiling
+                if resource.protocol is Protocol.CEILING and ceiling is not None:
+                    found[resource.name] = max(ceiling, found.get(resource.name, ceiling))
+        return found
+
+    @property
+    def spans_cores(self) -> bool:
+        return len({task.core for task in self.tasks} - {None}) > 1

@@ -145,7 +145,7 @@ def _top_outside_model(system: System, usages: Sequence[Usage], ceilings: dict[s
     One that sleeps with a shared resource lets less urgent jobs run. One of unknown priority may block or push any
     thread, unless it shares nothing. Several cores leave no task inside.
     """
-    if len({task.core for task in system.tasks} - {None}) > 1:
+    if system.spans_cores:
         return inf
     doubtful = [(t, its) for t, its in zip(system.tasks, usages, strict=True) if t.priority is None or its.slept_with]
     users = Counter(resource for its in usages for resource in its.longest) if doubtful else Counter()

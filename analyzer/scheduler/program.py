@@ -118,7 +118,7 @@ class Program:
         taken = () if mutex is None else (mutex,)
         floor, shield = scope.floor, scope.shield
         if protocol is Protocol.CEILING:
-            ceiling = self._ceiling(section.resource)
+            ceiling = self._system.ceilings.get(section.resource, self.priority)
             floor, shield = max(floor, ceiling), max(shield, ceiling)
         elif protocol is Protocol.NO_PREEMPTION:
             shield = max(shield, self._above_threads())
@@ -126,12 +126,6 @@ class Program:
             shield = inf
         inheriting = scope.inheriting + (taken if protocol is Protocol.INHERIT else ())
         return Scope(section, scope.mutexes + taken, inheriting, floor, shield, section.duration is not None)
-
-    def _ceiling(self, name: str) -> int:
-        ceiling = self._system.resources[name].ceiling
-        if ceiling is None:
-            ceiling = next(task.priority for task in self._system.tasks if name in task.resources)
-        return self.priority if ceiling is None else ceiling
 
     def _above_threads(self) -> float:
         handlers = takewhile(lambda task: task.kind is TaskKind.INTERRUPT, self._system.tasks)

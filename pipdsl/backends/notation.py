@@ -8,7 +8,6 @@ from analyzer.model.diagnostics import Diagnostic
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, Step, System, Task, Unmodelled, Wait
 from analyzer.model.time import format_time
 from pipdsl.frontends.notation.keys import RESOURCE_KEYS, TASK_KEYS, Reader, Timed
-from pipdsl.frontends.notation.meaning import used_resources
 from pipdsl.frontends.notation.names import quote, spell_name
 from pipdsl.frontends.notation.reader import LEAKED
 
@@ -19,11 +18,10 @@ _INDENT = "    "
 def to_notation(system: System) -> str:
     """What the front end found, which the notation cannot say, comes first, as comments."""
     printer = _Printer(system)
-    used = used_resources(system)
     paragraphs = (
         [_comment(finding) for finding in collect(system.diagnostics, system.waivers)],
         list(printer.settings()),
-        [line for name in sorted(used & system.resources.keys()) for line in printer.resource(system.resources[name])],
+        [line for name in sorted(system.used_resources) for line in printer.resource(system.resources[name])],
         [line for task in system.tasks for line in printer.task(task)],
     )
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"

@@ -1,7 +1,6 @@
 """The verdict of a run in one line."""
 
 from analyzer.model.diagnostics import Severity
-from analyzer.model.ir import Unmodelled, walk
 from analyzer.model.wording import counted, listed
 from analyzer.results.analysis import Analysis, Method
 from analyzer.results.blocking import Status
@@ -25,7 +24,7 @@ def _assurances(analysis: Analysis) -> list[str]:
 def _deadlock_claim(analysis: Analysis) -> str:
     if analysis.lock_order.deadlocks or analysis.lock_order.undecided:
         return "no fault but the silenced ones"
-    if any(isinstance(step, Unmodelled) for task in analysis.system.tasks for step in walk(task.body)):
+    if any(task.unmodelled for task in analysis.system.tasks):
         return "no deadlock in the code that could be followed"
     return "no deadlock"
 

@@ -6,11 +6,12 @@ from random import Random
 import pytest
 
 from analyzer.blocking import solve as entry_point
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.ir import Protocol, Resource, Section, Unmodelled, Wait, walk
 from analyzer.model.kernels import KERNELS
 from analyzer.results.blocking import Status
 from analyzer.scheduler.explorer import Endless
-from tests.support.generators import SWITCHES, longest, random_switches, random_system
+from tests.support.generators import SWITCHES, random_switches, random_system
 from tests.support.kernel_checks import check, explored, solve
 from tests.support.rewriting import with_section, with_steps, with_tasks
 from tests.support.timed_runs import longest_delays
@@ -127,7 +128,7 @@ def test_sleep_bounds_hold_against_a_clock(seeds=range(20)):
             small_system(seed, sleeps=True, timed_locks=seed % 2, regions=seed % 3 == 0),
         )
         system = with_steps(system, lambda _, step: Wait(step.duration or 9) if isinstance(step, Wait) else step)
-        system = with_tasks(system, lambda task: replace(task, period=900, wcet=longest(task.body) + 2))
+        system = with_tasks(system, lambda task: replace(task, period=900, wcet=time_in_sections(task.body) + 2))
         delays = longest_delays(system, kernel.variants[0], seed, ticks=3_000)
         for result, delay in zip(solve(system, kernel, max_states=0)[0], delays, strict=True):
             if result.value is not None:

@@ -19,7 +19,6 @@ from analyzer.model.ir import (
     Unmodelled,
     Wait,
 )
-from pipdsl.frontends.notation.meaning import used_resources
 
 HOSTILE_NAMES = [
     *("a_b", "R_2", "50%", "<script>", "Überwachung", "U\u0308", "a b", "m[0]", "#1", "$x_1$", "名前", "ﬁ", "9"),
@@ -35,7 +34,7 @@ def random_system(rng):
         for protocol, merged in [(rng.choice(list(Protocol)), rng.random() < 0.2)]
     }
     tasks = tuple(_task(rng, name, list(resources)) for name in rng.sample(HOSTILE_NAMES, rng.randint(1, 4)))
-    used = used_resources(System(tasks))
+    used = System(tasks).used_resources
     return assemble(
         System(
             tasks,

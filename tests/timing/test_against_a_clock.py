@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field, replace
 from random import Random
 
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.budget import Budget
 from analyzer.model.ir import Choice, Section, Task, Wait
 from analyzer.model.kernels import KERNELS
 from analyzer.pipeline import analyze
 from analyzer.results.analysis import Method
-from tests.support.generators import longest, random_switches, random_system
+from tests.support.generators import random_switches, random_system
 
 FEATURES = ("choices", "sleeps", "equal_priorities", "cooperative")
 
@@ -19,7 +20,7 @@ def actions(body, random):
         if isinstance(step, Section):
             yield "lock", step.resource
             yield from actions(step.body, random)
-            yield from [None] * (step.duration - longest(step.body))
+            yield from [None] * (step.duration - time_in_sections(step.body))
             yield "unlock", step.resource
         elif isinstance(step, Choice):
             yield from actions(random.choice(step.alternatives), random)
@@ -51,7 +52,7 @@ class Simulation:
         task, random = thread.task, self.random
         thread.arrival += task.period + random.choice([0, 0, random.randrange(task.period)])
         thread.ready_at = thread.arrival + random.choice([0, task.jitter])
-        thread.to_do = [*[None] * (task.wcet - longest(task.body) - 1), *actions(task.body, random), None]
+        thread.to_do = [*[None] * (task.wcet - time_in_sections(task.body) - 1), *actions(task.body, random), None]
 
     def awaited(self, thread):
         return self.owners.get(thread.to_do[0][1]) if thread.waits else None
@@ -111,7 +112,7 @@ def timed_system(seed):
     system = random_system(seed, tasks=3, resources=2, steps=3, waits=True, **random_switches(seed, FEATURES, 0.2))
     tasks = []
     for task in system.tasks:
-        wcet = longest(task.body) + random.randint(1, 4)
+        wcet = time_in_sections(task.body) + random.randint(1, 4)
         figures = {"wcet": wcet, "period": wcet + random.randint(80, 300), "jitter": random.choice([0, 0, 30])}
         tasks.append(replace(task, body=with_known_sleeps(task.body, random), **figures))
     return replace(system, tasks=tuple(tasks), context_switch=random.choice([0, 0, 1, 3]))

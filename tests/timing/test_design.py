@@ -7,6 +7,7 @@ from random import Random
 
 import pytest
 
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.budget import Budget
 from analyzer.model.kernels import KERNELS
 from analyzer.paper.bounds import classic_bounds
@@ -17,7 +18,7 @@ from analyzer.results.classic import SectionRef
 from analyzer.timing import design
 from analyzer.timing.changes import scaled, shortened
 from analyzer.timing.response import response_times
-from tests.support.generators import longest, random_system
+from tests.support.generators import random_system
 from tests.support.systems import system
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -110,7 +111,7 @@ def test_advised_cuts_are_valid_enough_and_no_deeper_than_needed():
             advised += 1
             limits = {SectionRef(cut.task, cut.section): cut.to for cut in advice.cuts}
             changed = shortened(tasks, limits)
-            assert all(longest(z.body) <= z.duration for task in changed.tasks for z in task.sections)
+            assert all(time_in_sections(z.body) <= z.duration for task in changed.tasks for z in task.sections)
             assert analyzed(changed).tasks[0].response.value == advice.response == top.deadline, seed
     assert advised > 10
 
@@ -136,7 +137,9 @@ def test_scaling_factor(text, factor):
 def test_the_scaled_system_just_holds():
     for seed in range(12):
         random, tasks = Random(seed), random_system(seed, tasks=3, equal_priorities=True)
-        timed = [replace(task, wcet=longest(task.body) + 1, period=random.randint(50, 400)) for task in tasks.tasks]
+        timed = [
+            replace(task, wcet=time_in_sections(task.body) + 1, period=random.randint(50, 400)) for task in tasks.tasks
+        ]
         tasks = replace(tasks, tasks=tuple(timed))
         factor = analyzed(tasks).design.scaling_factor
         for grown, holds in ((factor, True), (factor + Fraction(1, 1000), False)):

@@ -8,10 +8,11 @@ from random import Random
 
 import pytest
 
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.kernels import KERNELS
 from tests.support.cases import CASES
 from tests.support.cli import pipc
-from tests.support.generators import longest, pusher_system, random_switches, random_system
+from tests.support.generators import pusher_system, random_switches, random_system
 from tests.support.manual import ROOT
 from tests.support.verifying import means, objections, saved
 
@@ -49,7 +50,7 @@ def test_every_kernel_and_feature():
             replace(
                 task,
                 period=random.choice([150, 1000, Fraction(1001, 3)]),
-                wcet=task.wcet or longest(task.body) + 1,
+                wcet=task.wcet or time_in_sections(task.body) + 1,
                 jitter=random.choice([0, 7]),
                 deadline=random.choice([None, 100, 5000]),
             )

@@ -15,7 +15,6 @@ from analyzer.model.schedule import Action, Event, EventKind, Trace, Witness
 from analyzer.model.time import Time
 from analyzer.scheduler.program import Program, resists_preemption
 from analyzer.scheduler.simulator import Simulator, worst_interval
-from pipdsl.backends.ceilings import ceilings
 from pipdsl.backends.codes import CANNOT_REPLAY
 from pipdsl.codes import refusal
 
@@ -81,7 +80,7 @@ def make_plan(system: System, witness: Witness, task_name: str) -> Plan:
     _check_events(events, resources)
 
     priorities = {task.name: task.priority or 0 for task in tasks}
-    ceiling = ceilings(system)
+    ceiling = system.ceilings
     levels = _levels([*priorities.values(), *ceiling.values()])
     lower = {name for name, priority in priorities.items() if priority < priorities[task_name]}
 

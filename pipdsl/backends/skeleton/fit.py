@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from analyzer.model.diagnostics import Diagnostic, Span
 from analyzer.model.ir import Resource, Section, System, Task, TaskKind, Unmodelled, walk
-from pipdsl.backends.ceilings import ceilings
 from pipdsl.backends.codes import CANNOT_EMIT
 from pipdsl.backends.skeleton.targets import Target
 from pipdsl.frontends.c.figures.keys import MAX_NAME_LENGTH
@@ -14,7 +13,7 @@ def native_priorities(system: System, target: Target) -> dict[int, int]:
     """The kernel's number for each priority, in the same order. Empty if there is no room for them all."""
     cooperative = sorted({task.priority or 0 for task in system.tasks if task.cooperative})
     levels = {task.priority or 0 for task in system.tasks if not task.cooperative}
-    levels.update(ceilings(system).values())
+    levels.update(system.ceilings.values())
     scale, ascending = target.priorities, sorted(levels)
     if len(ascending) > len(scale) or len(cooperative) > len(target.cooperative_priorities):
         return {}

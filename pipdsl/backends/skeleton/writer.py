@@ -11,7 +11,6 @@ from unicodedata import normalize
 from analyzer.model.diagnostics import InputError, Span
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, System, Task, TaskKind, Wait
 from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, format_time
-from pipdsl.backends.ceilings import ceilings
 from pipdsl.backends.skeleton.fit import misfits, native_priorities, used
 from pipdsl.backends.skeleton.targets import TARGETS, Target
 from pipdsl.codes import BAD_OPTION, refusal
@@ -39,7 +38,7 @@ class _Writer:
         self._target = target
         self._resources = used(system)
         self._priorities = native_priorities(system, target)
-        self._ceilings = {name: self._priorities[ceiling] for name, ceiling in ceilings(system).items()}
+        self._ceilings = {name: self._priorities[ceiling] for name, ceiling in system.ceilings.items()}
         self._task_ids = _identifiers("task", (task.name for task in system.tasks))
         self._lock_ids = _identifiers("mutex", (resource.name for resource in self._resources))
 

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 from analyzer.model.bodies import time_in_sections
 from analyzer.model.diagnostics import Diagnostic, Label
-from analyzer.model.ir import Section, System, Task, TaskKind, Unmodelled, walk, walk_holding
+from analyzer.model.ir import Section, System, Task, TaskKind, walk_holding
 from analyzer.model.time import format_time
 from pipdsl.frontends.notation import codes
 from pipdsl.frontends.quantities import suggest
+
+_MOST_SUGGESTIONS = 10
+"""Each one reads all names."""
 
 
 def check_meaning(draft: System) -> Iterator[Diagnostic]:
@@ -58,19 +61,10 @@ def _misplaced_interrupts(draft: System) -> Iterator[Diagnostic]:
             yield Diagnostic(codes.BAD_VALUE, message, task.span, "rank it above every thread")
 
 
-def used_resources(system: System) -> set[str]:
-    used: set[str] = set()
-    for task in system.tasks:
-        used.update(task.resources)
-        used.update(*(step.resources or () for step in walk(task.body) if isinstance(step, Unmodelled)))
-    return used
-
-
 def unused_resources(draft: System) -> Iterator[Diagnostic]:
     """A declaration with a mistyped name would leave the real resource an inheriting mutex."""
-    used = used_resources(draft) if draft.resources else set()
-    unused = [resource for name, resource in draft.resources.items() if name not in used]
+    unused = [resource for name, resource in draft.resources.items() if name not in draft.used_resources]
     for index, resource in enumerate(unused):
-        meant = suggest(resource.name, sorted(used)) if index < 10 else None  # each suggestion reads all names
+        meant = suggest(resource.name, sorted(draft.used_resources)) if index < _MOST_SUGGESTIONS else None
         remedy = f"did you mean '{meant}'?" if meant else "remove the declaration, or correct its name"
         yield Diagnostic(codes.UNUSED_RESOURCE, f"no task uses the resource {resource.name}", resource.span, remedy)

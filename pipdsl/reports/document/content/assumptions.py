@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from analyzer.model.ir import Protocol, Unmodelled, walk
+from analyzer.model.ir import Protocol
 from analyzer.model.wording import counted
 from analyzer.results.analysis import Method
 from pipdsl.reports.document.blocks import Block, Items, Paragraph, Part, Style, Styled, Subheading, Text
@@ -26,7 +26,7 @@ def chapter(dossier: Dossier) -> Part:
 def _checked(dossier: Dossier) -> Iterator[tuple[bool, str]]:
     tasks, order = dossier.system.tasks, dossier.analysis.lock_order
     sections = [section for task in tasks for section in task.sections]
-    is_whole = not any(isinstance(step, Unmodelled) for task in tasks for step in walk(task.body))
+    is_whole = not any(task.unmodelled for task in tasks)
     yield is_whole, "The locking of every task is modelled as properly nested critical sections."
     yield is_whole and not any(section.leaks for section in sections), "Every job unlocks all that it locks."
     yield is_whole and not (order.deadlocks or order.undecided), "No order of locking can deadlock."
