@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import pipdsl
 from pipdsl.reports.document import render_html, render_latex
-from pipdsl.reports.json_result import to_dict
+from pipdsl.reports.json.result import to_dict
 
 _MODULE = """\
 #include "FreeRTOS.h"

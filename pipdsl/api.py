@@ -12,7 +12,7 @@ from analyzer.results.analysis import Analysis, Method
 from pipdsl.codes import BAD_OPTION, refusal
 from pipdsl.frontends.inputs import Inputs, Paths, StrPath
 from pipdsl.frontends.quantities import remedy_for_unknown
-from pipdsl.reports.json_result import to_dict
+from pipdsl.reports.json.result import to_dict
 
 
 @dataclass(frozen=True, repr=False)

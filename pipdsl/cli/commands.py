@@ -18,7 +18,7 @@ from pipdsl.cli.status import ExitStatus
 from pipdsl.codes import BAD_OPTION, refusal
 from pipdsl.frontends.inputs import Inputs
 from pipdsl.frontends.quantities import suggest
-from pipdsl.reports.json_values import dumps
+from pipdsl.reports.json.values import dumps
 from pipdsl.reports.text.structure import kernel_table
 
 TIMING_FILE = Path("pipc-timing.toml")
@@ -36,7 +36,7 @@ def analyze(options: Namespace) -> ExitStatus:
 
 
 def explain(options: Namespace) -> ExitStatus:
-    from pipdsl.reports.explain import explain
+    from pipdsl.reports.text.explain import explain
 
     analysis, task_name = _analyze_for_task(options)
     deliver_lines(as_lines(explain(analysis, task_name)), options.output)

@@ -12,7 +12,7 @@ from typing import TextIO
 from analyzer.model.budget import Progress
 from pipdsl.codes import CANNOT_WRITE, refusal
 from pipdsl.reports.text.lines import Line, render
-from pipdsl.reports.wording import printable
+from pipdsl.reports.wording.characters import printable
 
 _QUIET_SECONDS = 1.0
 _REDRAW_SECONDS = 0.2

@@ -8,8 +8,8 @@ from analyzer.results.analysis import Analysis
 from pipdsl.cli.console import print_document, print_lines, tell
 from pipdsl.cli.files import write_file
 from pipdsl.cli.status import ExitStatus
-from pipdsl.reports.json_result import to_dict
-from pipdsl.reports.json_values import dumps
+from pipdsl.reports.json.result import to_dict
+from pipdsl.reports.json.values import dumps
 from pipdsl.reports.sarif import to_sarif
 from pipdsl.reports.text.diagnostics import diagnostic_lines
 from pipdsl.reports.text.lines import Line, render

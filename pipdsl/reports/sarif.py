@@ -6,8 +6,8 @@ from urllib.parse import quote
 
 from analyzer.model.diagnostics import Code, Diagnostic, Label, Span
 from analyzer.results.analysis import Analysis
-from pipdsl.reports.json_values import Json
-from pipdsl.reports.verdict import verdict
+from pipdsl.reports.json.values import Json
+from pipdsl.reports.wording.verdict import verdict
 from pipdsl.version import VERSION
 
 _SCHEMA = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"

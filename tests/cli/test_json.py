@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pipdsl
 from pipdsl.frontends.saved_result.fields import Field
-from pipdsl.reports.json_values import dumps, time_list, times
+from pipdsl.reports.json.values import dumps, time_list, times
 from tests.support.cli import pipc
 from tests.support.samples import DEADLOCK, PLAIN, THIRDS, TIMED
 

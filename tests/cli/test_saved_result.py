@@ -10,8 +10,8 @@ from analyzer.model.assemble import assemble
 from analyzer.model.diagnostics import Label, Span, Waiver
 from analyzer.model.kernels import KERNELS
 from pipdsl.frontends.saved_result import load_document, read_result
-from pipdsl.reports.json_result import to_dict
-from pipdsl.reports.json_values import dumps
+from pipdsl.reports.json.result import to_dict
+from pipdsl.reports.json.values import dumps
 from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS, LATE, PLAIN, THIRDS
 
 PLACE = Span("a.c", 1, 2, 3, 4)

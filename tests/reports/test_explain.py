@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from pipdsl.reports.explain import explain
+from pipdsl.reports.text.explain import explain
 from tests.support.reports import AWKWARD_NAMES, LATE_ENTRY, SEARCH_TREE, analyzed, awkward_analysis
 from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS, LATE
 

@@ -1,8 +1,8 @@
 import pytest
 
 from analyzer.model.schedule import Action, Stimulus
-from pipdsl.reports.scene import Ending, hang, worst_case
-from pipdsl.reports.story import MOST_STEPS, tell
+from pipdsl.reports.schedules.scene import Ending, hang, worst_case
+from pipdsl.reports.schedules.story import MOST_STEPS, tell
 from tests.support.generators import random_system
 from tests.support.reports import LATE_ENTRY, analyzed, ladder
 from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS

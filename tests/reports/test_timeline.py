@@ -2,10 +2,10 @@ from itertools import pairwise
 
 import pytest
 
-from pipdsl.reports.scene import Ending, worst_case
-from pipdsl.reports.story import tell
-from pipdsl.reports.timeline import MOST_COLUMNS, MOST_LANES, Activity, lay_out
-from pipdsl.reports.timeline_text import draw
+from pipdsl.reports.schedules.scene import Ending, worst_case
+from pipdsl.reports.schedules.story import tell
+from pipdsl.reports.schedules.timeline import MOST_COLUMNS, MOST_LANES, Activity, lay_out
+from pipdsl.reports.text.timeline import draw
 from tests.support.generators import random_switches, random_system
 from tests.support.reports import LATE_ENTRY, analyzed, ladder
 

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from pipdsl.reports.document.blocks import Piece, Text, pieces
 from pipdsl.reports.document.figures.drawing import FONT_SIZE, Ink
-from pipdsl.reports.wording import clip, printable
+from pipdsl.reports.wording.characters import clip, printable
 
 LONGEST_TEXT = 10_000
 LONGEST_CELL = 400

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from analyzer.model.diagnostics import Diagnostic, Severity, Source, Span
 from pipdsl.reports.text.lines import PAGE_WIDTH, Line, Tone, Toned, paragraph, separated
-from pipdsl.reports.wording import printable, width
+from pipdsl.reports.wording.characters import printable, width
 
 _TONES = {Severity.ERROR: Tone.BAD, Severity.WARNING: Tone.DOUBTFUL, Severity.NOTE: Tone.GUIDE}
 _EXCERPTS_PER_CODE = 10

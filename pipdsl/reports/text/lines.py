@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from enum import Enum
 from typing import NamedTuple, TypeAlias
 
-from pipdsl.reports.wording import printable, width
+from pipdsl.reports.wording.characters import printable, width
 
 PAGE_WIDTH = 100
 

@@ -4,7 +4,7 @@ from analyzer.results.analysis import Analysis
 from pipdsl.reports.text import figures, structure
 from pipdsl.reports.text.diagnostics import diagnostic_lines
 from pipdsl.reports.text.lines import Line, Tone, Toned, heading, paragraph, separated
-from pipdsl.reports.verdict import verdict
+from pipdsl.reports.wording.verdict import verdict
 
 
 def result_lines(analysis: Analysis) -> list[Line]:

@@ -4,8 +4,8 @@ from analyzer.model.wording import listed
 from analyzer.results.analysis import Analysis
 from analyzer.results.blocking import Status
 from analyzer.results.locks import Cycle
-from pipdsl.reports.scene import Ending, Scene, hang, worst_case
-from pipdsl.reports.story import tell
+from pipdsl.reports.schedules.scene import Ending, Scene, hang, worst_case
+from pipdsl.reports.schedules.story import tell
 from pipdsl.reports.text.lines import Line, Tone, Toned, heading, paragraph, separated
 
 _INVERSIONS_TOLD = 3

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from pipdsl.reports.text.lines import PAGE_WIDTH, Line, Tone, Toned, paragraph, toned
-from pipdsl.reports.wording import width
+from pipdsl.reports.wording.characters import width
 
 _GAP = "  "
 _NARROWEST_LAST_COLUMN = 20

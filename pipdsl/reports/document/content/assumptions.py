@@ -7,7 +7,7 @@ from analyzer.model.wording import counted
 from analyzer.results.analysis import Method
 from pipdsl.reports.document.blocks import Block, Items, Paragraph, Part, Style, Styled, Subheading, Text
 from pipdsl.reports.document.content.dossier import Dossier, finding_link, place
-from pipdsl.reports.wording import sentence
+from pipdsl.reports.wording.phrases import sentence
 
 _CHECKED = Styled("checked by pipc", Style.GOOD)
 _NOT_MET = Styled("checked: not met", Style.BAD)

@@ -9,8 +9,8 @@ from analyzer.results.classic import ClassicBounds
 from pipdsl.reports.document.blocks import Block, Figure, Items, Paragraph, Part, Style, Styled, Subheading
 from pipdsl.reports.document.content.dossier import Dossier
 from pipdsl.reports.document.figures import chart
-from pipdsl.reports.evidence import classic_caveat
-from pipdsl.reports.wording import sentence
+from pipdsl.reports.wording.evidence import classic_caveat
+from pipdsl.reports.wording.phrases import sentence
 
 _INTRODUCTION = (
     "Min of sums is the classic bound: the longest section of each less urgent task, or on each resource, whichever "

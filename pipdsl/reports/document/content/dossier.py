@@ -7,9 +7,9 @@ from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Status
 from analyzer.results.timing import Response
 from pipdsl.reports.document.blocks import Reference, Style, Styled, Symbol, Text
-from pipdsl.reports.evidence import discrepancy
-from pipdsl.reports.scene import worst_case
-from pipdsl.reports.wording import job_numbers
+from pipdsl.reports.schedules.scene import worst_case
+from pipdsl.reports.wording.evidence import discrepancy
+from pipdsl.reports.wording.phrases import job_numbers
 
 NONE = "–"
 

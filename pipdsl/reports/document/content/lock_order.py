@@ -19,8 +19,8 @@ from pipdsl.reports.document.blocks import (
 from pipdsl.reports.document.content import schedules
 from pipdsl.reports.document.content.dossier import Dossier, place
 from pipdsl.reports.document.figures import lock_graph
-from pipdsl.reports.scene import hang
-from pipdsl.reports.wording import sentence
+from pipdsl.reports.schedules.scene import hang
+from pipdsl.reports.wording.phrases import sentence
 
 _MOST_PLACES = 3
 

@@ -6,7 +6,6 @@ from analyzer.model.ir import Acquire, Section, Task, walk_holding
 from analyzer.model.wording import counted
 from analyzer.results.analysis import TaskResult
 from analyzer.results.blocking import Blocking, Link, Status
-from pipdsl.reports import evidence
 from pipdsl.reports.document.blocks import (
     Block,
     Figure,
@@ -24,7 +23,8 @@ from pipdsl.reports.document.blocks import (
 from pipdsl.reports.document.content import response_time, schedules
 from pipdsl.reports.document.content.dossier import NONE, Dossier, finding_link, needs_attention, place
 from pipdsl.reports.document.figures import search_tree
-from pipdsl.reports.wording import sentence
+from pipdsl.reports.wording import evidence, search_outline
+from pipdsl.reports.wording.phrases import sentence
 
 _NOTATION = (
     "The notation is that of Torroni, Kiziltan and Faldella, “Blocking time under basic priority inheritance” "
@@ -113,7 +113,7 @@ def _link(dossier: Dossier, name: str, link: Link) -> list[Text]:
 
 
 def _search_tree(dossier: Dossier, result: TaskResult) -> Iterator[Block]:
-    branches = list(evidence.outline(result.search_tree))[: evidence.MOST_NODES]
+    branches = list(search_outline.outline(result.search_tree))[: search_outline.MOST_NODES]
     nodes = counted(len(result.search_tree), "node")
     shown = nodes if len(branches) == len(result.search_tree) else f"{len(branches)} of its {nodes}"
     caption = f"The A* search tree: {shown}, numbered in order of creation. Each adds a section to its parent's chain."

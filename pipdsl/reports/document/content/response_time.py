@@ -9,7 +9,7 @@ from analyzer.results.timing import JobWindow, Response
 from analyzer.timing.interference import can_delay
 from pipdsl.reports.document.blocks import Block, Items, Paragraph, Style, Styled, Subheading, Symbol, Text
 from pipdsl.reports.document.content.dossier import Dossier, deadline_verdict
-from pipdsl.reports.wording import abridged, sentence
+from pipdsl.reports.wording.phrases import abridged, sentence
 
 _MOST_ITERATIONS = 24
 _MOST_TERMS = 8

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from pipdsl.reports.document.blocks import Block, Figure, Items, Paragraph, Style, Styled
 from pipdsl.reports.document.figures import schedule
-from pipdsl.reports.scene import Scene
-from pipdsl.reports.story import tell
-from pipdsl.reports.timeline import lay_out
+from pipdsl.reports.schedules.scene import Scene
+from pipdsl.reports.schedules.story import tell
+from pipdsl.reports.schedules.timeline import lay_out
 
 
 def blocks(scene: Scene, caption: str) -> Iterator[Block]:

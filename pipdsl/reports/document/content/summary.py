@@ -14,7 +14,7 @@ from pipdsl.reports.document.content.dossier import (
     needs_attention,
     status,
 )
-from pipdsl.reports.verdict import verdict
+from pipdsl.reports.wording.verdict import verdict
 
 _MOST_FAULTS = 6
 _MANY_TASKS = 20

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TypeAlias
 
-from pipdsl.reports.wording import clip, printable, width
+from pipdsl.reports.wording.characters import clip, printable, width
 
 PAGE_WIDTH = 480
 FONT_SIZE = 7.5

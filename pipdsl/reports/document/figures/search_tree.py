@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from analyzer.model.time import format_time
 from pipdsl.reports.document.figures.drawing import PAGE_WIDTH, Box, Drawing, Ink, Label, Shape, Stroke
-from pipdsl.reports.evidence import Branch
+from pipdsl.reports.wording.search_outline import Branch
 
 _PITCH = 15
 _NODE = 62

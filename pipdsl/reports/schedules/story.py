@@ -8,8 +8,8 @@ from typing import NamedTuple
 from analyzer.model.schedule import Event, EventKind
 from analyzer.model.time import Time
 from analyzer.model.wording import counted, listed
-from pipdsl.reports.scene import Ending, Scene, Turn
-from pipdsl.reports.wording import abridged
+from pipdsl.reports.schedules.scene import Ending, Scene, Turn
+from pipdsl.reports.wording.phrases import abridged
 
 MOST_STEPS = 48
 """In each part of a story. The middle of a longer part is left out."""

@@ -1,13 +1,8 @@
-"""Small pieces of English, and the one place where invisible characters are made visible."""
+"""How text takes up room, and the one place where invisible characters are made visible."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import accumulate
-from typing import TypeVar
 from unicodedata import combining, east_asian_width
-
-from analyzer.model.ir import System
-
-Item = TypeVar("Item")
 
 
 def printable(text: str) -> str:
@@ -32,21 +27,3 @@ def clip(text: str, room: int, measure: Callable[[str], int] = width, gap: str =
     head = sum(used <= half + 0.5 for used in accumulate(map(measure, text[:room])))
     tail = sum(used <= half for used in accumulate(map(measure, text[::-1][:room])))
     return text[:head] + gap + text[len(text) - tail :]
-
-
-def sentence(text: str) -> str:
-    """The text with a full stop. Its first letter is left alone, as it may belong to a name."""
-    return text if text.endswith((".", "?", "!")) else f"{text}."
-
-
-def abridged(items: Sequence[Item], most: int) -> tuple[Sequence[Item], int, Sequence[Item]]:
-    """The first items, the number left out, and the last items: `most` in all."""
-    if len(items) <= most:
-        return items, 0, ()
-    head = most // 2
-    return items[:head], len(items) - most, items[head - most :]
-
-
-def job_numbers(system: System) -> dict[str, int]:
-    """The paper's j in z(j,p) for each task: its rank in urgency, from 1."""
-    return {task.name: number for number, task in enumerate(system.tasks, 1)}

@@ -10,8 +10,8 @@ from analyzer.results.blocking import Blocking, Link
 from analyzer.results.classic import ClassicBounds, SearchNode
 from analyzer.results.locks import Acquisition, Cycle, LockOrder
 from analyzer.results.timing import Advice, JobWindow, Response
-from pipdsl.reports.json_model import model_to_dict
-from pipdsl.reports.json_values import Json, labels, time_list, times
+from pipdsl.reports.json.model import model_to_dict
+from pipdsl.reports.json.values import Json, labels, time_list, times
 from pipdsl.version import SCHEMA, VERSION
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from pipdsl.reports.timeline import Activity, Lane, Timeline
-from pipdsl.reports.wording import clip, printable, width
+from pipdsl.reports.schedules.timeline import Activity, Lane, Timeline
+from pipdsl.reports.wording.characters import clip, printable, width
 
 _WIDTH = 76
 _ROOMY = 7

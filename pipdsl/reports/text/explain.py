@@ -9,12 +9,13 @@ from analyzer.paper.exclusion import assignment_exclusion
 from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Blocking, Link, Status
 from analyzer.results.classic import Exclusion, SectionRef
-from pipdsl.reports import evidence
-from pipdsl.reports.scene import Scene, worst_case
-from pipdsl.reports.story import Step, tell
-from pipdsl.reports.timeline import lay_out
-from pipdsl.reports.timeline_text import draw
-from pipdsl.reports.wording import job_numbers, printable, sentence, width
+from pipdsl.reports.schedules.scene import Scene, worst_case
+from pipdsl.reports.schedules.story import Step, tell
+from pipdsl.reports.schedules.timeline import lay_out
+from pipdsl.reports.text.timeline import draw
+from pipdsl.reports.wording import evidence, search_outline
+from pipdsl.reports.wording.characters import printable, width
+from pipdsl.reports.wording.phrases import job_numbers, sentence
 
 _WIDTH = 100
 
@@ -99,7 +100,7 @@ class _Explanation:
                 f"f={self._time(branch.node.gain + branch.node.heuristic)}",
                 branch.remark,
             ]
-            for branch in evidence.outline(tree)
+            for branch in search_outline.outline(tree)
         ]
         return _table(rows) + ([f"({len(rows)} of {len(tree)} nodes)"] if len(rows) < len(tree) else [])
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from analyzer.model.schedule import Event, EventKind
 from analyzer.model.time import Time
 from analyzer.model.wording import counted
-from pipdsl.reports.scene import Ending, Scene, Turn
-from pipdsl.reports.wording import abridged
+from pipdsl.reports.schedules.scene import Ending, Scene, Turn
+from pipdsl.reports.wording.phrases import abridged
 
 MOST_LANES = 24
 """Further tasks share one lane."""

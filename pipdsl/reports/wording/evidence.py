@@ -1,17 +1,10 @@
 """The words for a blocking time and its evidence, shared by `explain` and the report."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
-
 from analyzer.model.ir import System
 from analyzer.model.kernels import TEXTBOOK, Kernel
 from analyzer.model.time import format_time
 from analyzer.results.blocking import Blocking, Cause, Link, Status
-from analyzer.results.classic import SearchNode
-from pipdsl.reports.scene import Ending, Scene
-
-MOST_NODES = 40
-"""Of a search tree. The path to the solution is shown whatever its length."""
+from pipdsl.reports.schedules.scene import Ending, Scene
 
 _REASONS = {
     Cause.DIRECT: "{asker} asks for {resource}",
@@ -70,36 +63,3 @@ def classic_caveat(kernel: Kernel) -> str | None:
     if kernel.variants == (TEXTBOOK,):
         return None
     return f"The classic bounds assume the textbook kernel. On {kernel.title} they can be too low."
-
-
-class Branch(NamedTuple):
-    """One line of a search tree in outline."""
-
-    number: int
-    node: SearchNode
-    depth: int
-    leads_to_solution: bool
-
-    @property
-    def remark(self) -> str:
-        if self.node.is_solution:
-            return "solution"
-        return "" if not self.node.is_leaf else "leaf: f falls to g" if self.node.heuristic else "leaf"
-
-
-def outline(tree: Sequence[SearchNode]) -> Iterator[Branch]:
-    """In preorder: the path to the solution, and of the other nodes the earliest."""
-    path: set[int] = set()
-    at = next((number for number, node in enumerate(tree) if node.is_solution), None)
-    while at is not None:
-        path.add(at)
-        at = tree[at].parent
-    earliest = [number for number in range(min(len(tree), MOST_NODES)) if number not in path]
-    children: dict[int | None, list[int]] = {}
-    for number in sorted([*path, *earliest[: max(0, MOST_NODES - len(path))]], reverse=True):
-        children.setdefault(tree[number].parent, []).append(number)
-    pending = [(root, 0) for root in children.get(None, ())]
-    while pending:
-        number, depth = pending.pop()
-        yield Branch(number, tree[number], depth, number in path)
-        pending += [(child, depth + 1) for child in children.get(number, ())]

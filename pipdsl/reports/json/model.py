@@ -1,7 +1,7 @@
 """The IR as JSON: the `model` of a result. A step leaves out the keys that have their default."""
 
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, System, Task, Unmodelled, Wait
-from pipdsl.reports.json_values import Json, labels, times
+from pipdsl.reports.json.values import Json, labels, times
 
 
 def model_to_dict(system: System) -> Json:
