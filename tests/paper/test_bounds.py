@@ -1,9 +1,7 @@
 """The classic bounds against published answers, plain enumeration and the scheduler."""
 
-import json
 from fractions import Fraction
 from itertools import product
-from pathlib import Path
 from random import Random
 
 import pytest
@@ -13,10 +11,9 @@ from analyzer.model.ir import Resource, Section, System, Task
 from analyzer.model.kernels import TEXTBOOK
 from analyzer.paper.bounds import classic_bounds
 from analyzer.scheduler.explorer import explore
+from tests.support.cases import CASES
 from tests.support.generators import random_switches, random_system
 from tests.support.systems import system
-
-CASES = json.loads((Path(__file__).parents[1] / "data" / "blocking.json").read_text(encoding="utf-8"))
 
 PUBLISHED = {
     # Buttazzo, Hard Real-Time Computing Systems, table 7.2, with the sums of MAST 1.6. The book counts each section

@@ -1,8 +1,5 @@
 """The paper's method against its own definition, and on what the paper does not cover."""
 
-import json
-from pathlib import Path
-
 import pytest
 
 from analyzer.model.budget import Budget
@@ -12,10 +9,10 @@ from analyzer.paper.bounds import classic_bounds
 from analyzer.paper.exclusion import assignment_exclusion
 from analyzer.paper.search import paper_blocking
 from analyzer.results.blocking import Cause, Status
+from tests.support.cases import CASES
 from tests.support.generators import random_switches, random_system
 from tests.support.systems import system
 
-CASES = json.loads((Path(__file__).parents[1] / "data" / "blocking.json").read_text(encoding="utf-8"))
 NAMED = {case["id"]: case for case in CASES["named"]}
 
 

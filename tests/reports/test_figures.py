@@ -6,7 +6,7 @@ from analyzer.results.classic import SearchNode, SectionRef
 from pipdsl.reports.document.figures import chart, lock_graph
 from pipdsl.reports.document.figures.drawing import Box, Ink, Label, Polygon, advance
 from pipdsl.reports.wording.characters import clip
-from pipdsl.reports.wording.evidence import MOST_NODES, outline
+from pipdsl.reports.wording.search_outline import MOST_NODES, outline
 from tests.support.generators import random_system
 from tests.support.reports import analyzed
 

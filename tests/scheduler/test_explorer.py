@@ -1,8 +1,6 @@
 """The explorer against recorded answers, against itself without its shortcuts, and against random schedules."""
 
-import json
 from math import inf
-from pathlib import Path
 from random import Random
 
 import pytest
@@ -16,10 +14,10 @@ from analyzer.scheduler.moves import Move, Mover
 from analyzer.scheduler.program import BRANCHES, Program
 from analyzer.scheduler.recording import Recorder
 from analyzer.scheduler.simulator import Simulator, simulate, worst_interval
+from tests.support.cases import CASES
 from tests.support.generators import SWITCHES, pusher_system, random_switches, random_system
 from tests.support.systems import system
 
-CASES = json.loads((Path(__file__).parents[1] / "data" / "blocking.json").read_text())
 ALL_RULES = list(dict.fromkeys(rules for kernel in KERNELS.values() for rules in kernel.variants))
 
 
