@@ -1,6 +1,5 @@
 """The z-chain of a result: read off a trace, or off the stretches that make up a bound."""
 
-from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ from analyzer.model.ir import Protocol, Section, System, Task, walk_holding
 from analyzer.model.schedule import Event, EventKind, Trace, Witness
 from analyzer.model.time import Time
 from analyzer.results.blocking import Cause, Link
-from analyzer.scheduler.program import resists_preemption
 from analyzer.scheduler.simulator import worst_interval
 
 
@@ -37,30 +35,6 @@ def measure(system: System, victim: Task, witness: Witness, trace: Trace, varian
     is_merged = any(system.resources[event.resource].merged for event in waits if event.resource)
     is_real = not (is_merged or rests_on_approximation(system, witness))
     return Reached(interval.blocking, witness, _most_urgent_first(system, links), variant, is_real)
-
-
-def free_runner(system: System, trace: Trace, level: int) -> str | None:
-    """A less urgent task that runs outside every section while a job at or above the level is pending."""
-    pending: set[str] = set()
-    held: Counter[str] = Counter()
-    asking: set[str] = set()  # To get the lock at last, these run no code of their own.
-    for event in trace.events:
-        name, kind, task = event.task, event.kind, system.task_named[event.task]
-        if (task.priority or 0) >= level:
-            if kind in (EventKind.RELEASED, EventKind.WOKE):
-                pending.add(name)
-            elif kind in (EventKind.FINISHED, EventKind.SLEPT):
-                pending.discard(name)
-        elif kind not in (EventKind.RELEASED, EventKind.WOKE, EventKind.PRIORITY):
-            is_free = kind is EventKind.STARTED or not (resists_preemption(task) and task.wcet is not None)
-            if pending and is_free and not held[name] and name not in asking:
-                return name
-            held[name] += (kind is EventKind.LOCKED) - (kind is EventKind.UNLOCKED)
-            if kind is EventKind.BLOCKED:
-                asking.add(name)
-            elif kind is not EventKind.STARTED:
-                asking.discard(name)
-    return None
 
 
 def links_of(system: System, victim: Task, stretches: Iterable[Stretch]) -> tuple[Link, ...]:

@@ -5,13 +5,13 @@ from itertools import islice
 from typing import NamedTuple
 
 from analyzer.blocking.breaks import Gap
-from analyzer.blocking.evidence import free_runner
 from analyzer.blocking.exploring import Explored
 from analyzer.blocking.layout import Actor
 from analyzer.blocking.reach import Reach
 from analyzer.blocking.staging import Programs, involved, stage_gap
 from analyzer.model.schedule import Witness
 from analyzer.scheduler.explorer import Endless, WorstCase
+from analyzer.scheduler.free_runs import first_free_run
 from analyzer.scheduler.simulator import simulate
 
 _GAPS_TO_STAGE = 60
@@ -52,7 +52,8 @@ def inversion_in(reach: Reach, case: WorstCase, gaps: Sequence[Gap]) -> Inversio
     if case.endless is not Endless.INVERSION:
         return None
     system, cast = reach.layout.system, {stimulus.task for stimulus in case.witness}
-    name = free_runner(system, simulate(system, reach.rules, case.witness), reach.level)
+    run = first_free_run(system, simulate(system, reach.rules, case.witness), reach.level)
+    name = run and run.task
     runner = next((actor for actor in reach.lower if actor.name == name), None)
     if runner is None:
         return None

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from analyzer.blocking.evidence import free_runner
 from analyzer.blocking.solve import blocking_times
 from analyzer.locks.order import lock_order
 from analyzer.model.budget import Budget
 from analyzer.model.ir import Acquire, Wait, walk_holding
 from analyzer.results.blocking import Status
 from analyzer.scheduler.explorer import Endless, explore
+from analyzer.scheduler.free_runs import first_free_run
 from analyzer.scheduler.simulator import simulate, worst_interval
 
 
@@ -48,7 +48,7 @@ def check(system, kernel, truths, **options):
         elif result.status is Status.UNBOUNDED:
             assert truth.endless or not truth.is_known, claim
             trace = simulate(system, kernel.variants[result.variant], result.witness)
-            assert trace.stuck or free_runner(system, trace, task.priority), claim
+            assert trace.stuck or first_free_run(system, trace, task.priority), claim
     return results
 
 

@@ -1,6 +1,5 @@
 """A witness, replayed by the simulator and cut into turns. Stories and timelines are both made from this."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -14,6 +13,7 @@ from analyzer.model.time import Time, format_time
 from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Status
 from analyzer.results.locks import Cycle
+from analyzer.scheduler.free_runs import first_free_run
 from analyzer.scheduler.simulator import InvalidWitness, delay, simulate, worst_interval
 
 _PASSIVE = (EventKind.RELEASED, EventKind.WOKE, EventKind.SKIPPED)
@@ -125,12 +125,13 @@ def _interval(system: System, rules: Rules, trace: Trace, subject: str) -> Scene
 def _without_bound(system: System, rules: Rules, trace: Trace, subject: str) -> Scene:
     """An inversion's witness may run on into a deadlock of others; it is a hang only if that is the point."""
     hanging = _hang(system, rules, trace, subject)
-    gap = _gap(trace.events, hanging.upper)
+    level = system.task_named[subject].priority
+    gap = None if level is None else first_free_run(system, trace, level)
     if any(gap is None or request.task in hanging.upper for request in hanging.stuck):
         return hanging
     if gap is None:
         return replace(_interval(system, rules, trace, subject), ending=Ending.INVERSION)
-    first, at = gap
+    _, first, at = gap
     turns = _Turns(rules)
     set_up, action = tuple(turns.of(trace.events[:first])), tuple(turns.of(trace.events[first:at]))
     events = [trace.events[at]]
@@ -138,26 +139,6 @@ def _without_bound(system: System, rules: Rules, trace: Trace, subject: str) -> 
         action, events = action[:-1], [*action[-1].events, *events]
     intruder = Turn(events[0].task, tuple(events), is_boosted=False, lender=None, is_handed=False)
     return Scene(system, subject, set_up, (*action, intruder), Ending.INVERSION, intruder=intruder)
-
-
-def _gap(events: Sequence[Event], upper: set[str]) -> tuple[int, int] | None:
-    """Where a lower task first runs with no lock while an upper one is pending: since when that one is, and where."""
-    pending: set[str] = set()
-    held: Counter[str] = Counter()
-    asking: set[str] = set()
-    first = 0
-    for index, (_, kind, task, *_) in enumerate(events):
-        if task in upper and kind in (EventKind.RELEASED, EventKind.WOKE):
-            first = first if pending else index
-            pending.add(task)
-        elif task in upper and kind in (EventKind.FINISHED, EventKind.SLEPT):
-            pending.discard(task)
-        elif task not in upper and kind not in (EventKind.RELEASED, EventKind.WOKE, EventKind.PRIORITY):
-            if pending and not held[task] and task not in asking:
-                return first, index
-            held[task] += (kind is EventKind.LOCKED) - (kind is EventKind.UNLOCKED)
-            (asking.add if kind is EventKind.BLOCKED else asking.discard)(task)
-    return None
 
 
 def _hang(system: System, rules: Rules, trace: Trace, subject: str | None) -> Scene:
