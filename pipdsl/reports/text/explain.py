@@ -1,7 +1,6 @@
 """`pipc explain`: one task's worst case as a short story."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from textwrap import wrap
 
 from analyzer.model.time import Time, format_time
 from analyzer.model.wording import listed
@@ -12,12 +11,14 @@ from analyzer.results.classic import Exclusion, SectionRef
 from pipdsl.reports.schedules.scene import Scene, worst_case
 from pipdsl.reports.schedules.story import Step, tell
 from pipdsl.reports.schedules.timeline import lay_out
+from pipdsl.reports.text.lines import PAGE_WIDTH, wrapped
+from pipdsl.reports.text.table import aligned
 from pipdsl.reports.text.timeline import draw
 from pipdsl.reports.wording import evidence, search_outline
-from pipdsl.reports.wording.characters import printable, width
 from pipdsl.reports.wording.phrases import job_numbers, sentence
 
-_WIDTH = 100
+_INDENT = "  "
+_ROOM = PAGE_WIDTH - len(_INDENT)
 
 _Part = tuple[str, list[str]]
 """A heading and its lines."""
@@ -45,7 +46,7 @@ class _Explanation:
         lines = _prose(claim, f"Kernel: {self._analysis.kernel.title}.")
         for heading, body in self._parts():
             if body:
-                lines += ["", heading, *(f"  {line}".rstrip() for line in body)]
+                lines += ["", heading, *((_INDENT + line).rstrip() for line in body)]
         return "\n".join(lines) + "\n"
 
     def _parts(self) -> Iterator[_Part]:
@@ -54,7 +55,7 @@ class _Explanation:
             yield "Why", self._findings()
         if self._scene is not None:
             yield from self._schedule(self._scene)
-        yield f"The z-chain {self._chain(blocking.chain)}", _table(map(self._link, blocking.chain))
+        yield f"The z-chain {self._chain(blocking.chain)}", aligned(map(self._link, blocking.chain))
         if blocking.argument and blocking.value is not None:
             heading = "How it was found" if blocking.status is Status.PAPER else "Why nothing longer exists"
             yield heading, _prose(blocking.argument.text)
@@ -102,7 +103,7 @@ class _Explanation:
             ]
             for branch in search_outline.outline(tree)
         ]
-        return _table(rows) + ([f"({len(rows)} of {len(tree)} nodes)"] if len(rows) < len(tree) else [])
+        return aligned(rows) + ([f"({len(rows)} of {len(tree)} nodes)"] if len(rows) < len(tree) else [])
 
     def _assignment(self) -> Iterator[str | None]:
         classic = self._result.classic
@@ -151,13 +152,8 @@ class _Explanation:
         return f"<{', '.join(map(self._z, sections))}>"
 
 
-def _prose(*paragraphs: str | None, room: int = _WIDTH - 2) -> list[str]:
-    return [
-        line
-        for paragraph in paragraphs
-        if paragraph
-        for line in wrap(printable(paragraph), room, break_long_words=False, break_on_hyphens=False)
-    ]
+def _prose(*paragraphs: str | None) -> list[str]:
+    return [line for paragraph in paragraphs if paragraph for line in wrapped(paragraph, _ROOM)]
 
 
 def _steps(steps: Sequence[Step]) -> list[str]:
@@ -165,13 +161,5 @@ def _steps(steps: Sequence[Step]) -> list[str]:
     return [
         ("" if number else step.label).ljust(indent) + line
         for step in steps
-        for number, line in enumerate(_prose(step.text, room=max(_WIDTH // 2, _WIDTH - 2 - indent)))
-    ]
-
-
-def _table(rows: Iterable[Sequence[str]]) -> list[str]:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(width, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  ".join(cell + " " * (room - width(cell)) for cell, room in zip(row, widths, strict=True)) for row in cells
+        for number, line in enumerate(wrapped(step.text, max(PAGE_WIDTH // 2, _ROOM - indent)))
     ]

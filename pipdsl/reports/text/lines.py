@@ -45,11 +45,15 @@ def toned(piece: str | Toned) -> Toned:
     return Toned(printable(text), tone)
 
 
+def wrapped(text: str, room: int) -> list[str]:
+    """Lines break at spaces only, so that names and paths stay whole."""
+    return textwrap.wrap(printable(text), room, break_long_words=False, break_on_hyphens=False)
+
+
 def paragraph(text: str, lead: str | Toned = "", tone: Tone = Tone.PLAIN) -> list[Line]:
     """The text wrapped to the page, hanging from `lead`."""
     indent = width(toned(lead).text)
-    room = max(PAGE_WIDTH - indent, 1)
-    first, *rest = textwrap.wrap(printable(text), room, break_long_words=False, break_on_hyphens=False) or [""]
+    first, *rest = wrapped(text, max(PAGE_WIDTH - indent, 1)) or [""]
     return [(lead, Toned(first, tone)), *((" " * indent, Toned(line, tone)) for line in rest)]
 
 

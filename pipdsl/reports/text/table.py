@@ -1,12 +1,19 @@
-"""Aligned columns, with a last one that wraps."""
+"""Aligned columns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from pipdsl.reports.text.lines import PAGE_WIDTH, Line, Tone, Toned, paragraph, toned
-from pipdsl.reports.wording.characters import width
+from pipdsl.reports.wording.characters import padding, printable, width
 
 _GAP = "  "
 _NARROWEST_LAST_COLUMN = 20
+
+
+def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
+    """Without headings, and as wide as they come."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(width, column)) for column in zip(*cells, strict=True)]
+    return [_GAP.join(cell + padding(cell, size) for cell, size in zip(row, widths, strict=True)) for row in cells]
 
 
 def table(headings: Sequence[str], rows: Sequence[Line], numeric: Collection[str] = ()) -> list[Line]:
@@ -23,10 +30,10 @@ def table(headings: Sequence[str], rows: Sequence[Line], numeric: Collection[str
     for *fixed, last in cells:
         line: list[str | Toned] = []
         for cell, size, title in zip(fixed, widths, headings, strict=False):
-            padding = " " * (size - width(cell.text))
-            line += (padding, cell, _GAP) if title in numeric else (cell, padding, _GAP)
+            spaces = padding(cell.text, size)
+            line += (spaces, cell, _GAP) if title in numeric else (cell, spaces, _GAP)
         if headings[-1] in numeric:
-            lines.append((*line, " " * (last_width - width(last.text)), last))
+            lines.append((*line, padding(last.text, last_width), last))
         elif has_room:
             (_, first), *rest = paragraph(last.text, " " * (PAGE_WIDTH - room), last.tone)
             lines += [(*line, first), *rest]

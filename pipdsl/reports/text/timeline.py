@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from pipdsl.reports.schedules.timeline import Activity, Lane, Timeline
-from pipdsl.reports.wording.characters import clip, printable, width
+from pipdsl.reports.wording.characters import clip, padding, printable, width
 
 _WIDTH = 76
 _ROOMY = 7
@@ -29,7 +29,7 @@ def draw(timeline: Timeline) -> list[str]:
         rows += [("" if level else name, line) for level, line in enumerate(_lane(lane, edges))]
     indent = max(width(name) for name, _ in rows) + 2
     key = [f"{_FILL[activity] * 3} {activity.value}" for activity in timeline.activities]
-    lines = [(name + " " * (indent - width(name)) + line).rstrip() for name, line in rows]
+    lines = [(name + padding(name, indent) + line).rstrip() for name, line in rows]
     return [*lines, "", "  ".join([*key, "[R== holds R"])]
 
 
@@ -57,5 +57,5 @@ def _bar(start: int, end: int, fill: str, label: str, opening: str | None = None
 def _line(pieces: Iterable[_Piece]) -> str:
     line = ""
     for start, text in pieces:
-        line += " " * (start - width(line)) + text
+        line += padding(line, start) + text
     return line

@@ -19,6 +19,11 @@ def width(text: str) -> int:
     return sum(0 if combining(char) else 2 if east_asian_width(char) in "WF" else 1 for char in text)
 
 
+def padding(text: str, room: int) -> str:
+    """The spaces that fill the text up to this many columns."""
+    return " " * (room - width(text))
+
+
 def clip(text: str, room: int, measure: Callable[[str], int] = width, gap: str = "…") -> str:
     """The text, less its middle if it does not fit: names tend to differ at their ends."""
     if measure(text) <= room:
