@@ -127,7 +127,7 @@ class ApiCall(Formula):
 
     def _function(self, name: str, arguments: list[c_ast.Node]) -> Value:
         if name == "new":
-            return Pointer(Location(self.frame.allocate(self.site), (0,)))
+            return Pointer(Location(self.frame.allocate_memory(self.site), (0,)))
         if name == "given":
             return int(all(getattr(each, "name", None) in self.arguments for each in arguments))
         return super()._function(name, arguments)

@@ -13,6 +13,7 @@ from pipdsl.frontends.c.flow.values import UNKNOWN, Unknown, Value, join
 from pipdsl.frontends.c.symbols.entities import Routine, Variable
 
 MAX_LOCK_STATES = 128
+_MAX_BLOCKS = 4
 
 Results: TypeAlias = list[tuple[State, Value]]
 Caller: TypeAlias = "Callable[[Frame, c_ast.FuncCall, State, bool], Results]"
@@ -70,6 +71,17 @@ class Frame:
             context.append((frame.caller and frame.caller[2], *frame.turns))
             many = many or None in frame.turns
         return Allocation(site, (self.run.thread.key, *context), many)
+
+    def allocate_memory(self, site: c_ast.Node) -> Allocation:
+        """Far from any creation, few blocks from one call are worth telling apart."""
+        known = self.run.blocks.setdefault(site, set())
+        nearby = (self, *(self.caller[:1] if self.caller else ()))
+        is_for_creation = any(frame.routine in self.code.relevance.creating_directly for frame in nearby)
+        block = self.allocate(site)
+        if is_for_creation or block in known or len(known) < _MAX_BLOCKS:
+            known.add(block)
+            return block
+        return Allocation(site, None, many=True)
 
     def owns(self, root: Root) -> bool:
         return root is Special.RESULT or (isinstance(root, Variable) and root.owner is self.routine)

@@ -107,6 +107,7 @@ class Run:
         """The local variables that other code has a pointer to."""
         self.homes: dict[Allocation, dict[Location, int]] = earlier.homes if earlier else {}
         """Where pointers to an object are kept, and at what depth of calls each was stored."""
+        self.blocks: dict[c_ast.Node, set[Allocation]] = {}
         self.creators: dict[Location, Thread] = {}
         self.priority_changes: list[PriorityChange] = []
         self.summaries: dict[Hashable, list[Summary]] = {}

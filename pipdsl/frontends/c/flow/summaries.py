@@ -30,7 +30,8 @@ MAX_EVENTS = 2000
 """A larger graph is folded."""
 MAX_FOLDED_EVENTS = 20_000
 _STEPS_PER_ANALYSIS = 50
-"""What starting on a function counts as, toward the limit on a thread's steps."""
+_EVENTS_PER_STEP = 4
+"""What starting on a function, and copying its graph, count as toward the limit on a thread's steps."""
 _PRECISE_ANALYSES = 12
 """After so many of one function, numbers that cannot select a mutex are no longer passed to it."""
 _DISTINCT_ANALYSES = 1200
@@ -160,6 +161,7 @@ def _apply(
     frame: Frame, site: c_ast.Node, state: State, callee: Routine, summary: Summary, arguments: tuple[Value, ...]
 ) -> Results:
     graph = summary.graph
+    frame.run.steps += len(graph.after) // _EVENTS_PER_STEP
     lifted = {event: event.through(site, callee, event in summary.open_locks) for event in graph.after}
     lifted[graph.entry] = state.at
     for event, successors in graph.after.items():

@@ -45,6 +45,7 @@ class Relevance:
         self._follows_pointers = False
         self.redirected = redirected
         self.locking = self._with_role(_LOCKING)
+        self.creating_directly = set(self._calling(_CREATING))
         self.creating = self._with_role(_CREATING)
         eventful = self._with_role(frozenset(Role) - {Role.HELPER})
         self._follows_pointers = any(routine in eventful for routine in scan.addressed)
@@ -70,10 +71,12 @@ class Relevance:
     def _sources_of(self, seeds: Iterable[Hashable]) -> dict[Hashable, None]:
         return closure(seeds, lambda name: (each for names in self._scan.flows.get(name, ()) for each in names))
 
+    def _calling(self, roles: Collection[Role]) -> list[Routine]:
+        return [each for each in self._routines if any(type(e) is Role and e in roles for e in each.effects)]
+
     def _with_role(self, roles: Collection[Role]) -> dict[Routine, None]:
         """The functions that may make such a call, directly, through others or through a pointer."""
-        direct = [each for each in self._routines if any(type(e) is Role and e in roles for e in each.effects)]
-        found = self._callers_of([*direct, *self.redirected])
+        found = self._callers_of([*self._calling(roles), *self.redirected])
         if any(routine in found for routine in self._scan.addressed):
             indirect = [each for each in self._routines if any(type(e) is PointerCall for e in each.effects)]
             return self._callers_of([*found, *indirect])
