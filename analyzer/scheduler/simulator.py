@@ -129,11 +129,13 @@ class Simulator(Machine):
         self._now: Time = 0
         self._steps = 0
         self._runnable: list[int] = []
+        self._ranks = [self.rank(j) for j in range(len(programs))]
+        self._sleepers = 0
         self._paths: list[deque[_Path]] = [deque() for _ in programs]
         """Of each task's unfinished jobs."""
 
     def running(self) -> int | None:
-        return max(self._runnable, key=self.rank, default=None)
+        return max(self._runnable, key=self._ranks.__getitem__, default=None)
 
     def apply(self, stimulus: Stimulus) -> None:
         """Act, then run to the milestone."""
@@ -191,20 +193,15 @@ class Simulator(Machine):
     def _change(
         self, j: int, job: Job, kind: EventKind | None, section: Section | None = None, other: int | None = None
     ) -> None:
-        before, priority_before = self.jobs[j], self.priority(j)
-        stalled = self.stalled() if kind in (EventKind.RAN, EventKind.WOKE) else []
+        priority_before = self.priority(j)
+        stalled = self.stalled() if self._sleepers and kind in (EventKind.RAN, EventKind.WOKE) else []
         duration: Time = 0
         if kind is EventKind.RAN:
             duration = self.own_time(j)
         elif any(sleeper == j for _, sleeper in stalled):
             duration = self.at(j).sleep or 0
 
-        self.jobs[j] = job
-        if before.phase < READY <= job.phase:
-            self._runnable.append(j)
-        elif job.phase < READY <= before.phase:
-            self._runnable.remove(j)
-
+        self._replace_job(j, job)
         names, priority = self.names, self.priority(j)
         other_name = None if other is None else names[other]
         if kind is not None:
@@ -216,6 +213,16 @@ class Simulator(Machine):
             self._now += duration
         if priority != priority_before:
             self.events.append(Event(self._now, EventKind.PRIORITY, names[j], priority, other=other_name))
+
+    def _replace_job(self, j: int, job: Job) -> None:
+        """Keeps the indexes that spare each step a look at every job."""
+        before, self.jobs[j] = self.jobs[j], job
+        self._ranks[j] = self.rank(j)
+        self._sleepers += (job.phase is ASLEEP) - (before.phase is ASLEEP)
+        if before.phase < READY <= job.phase:
+            self._runnable.append(j)
+        elif job.phase < READY <= before.phase:
+            self._runnable.remove(j)
 
     def _put_first(self, j: int) -> None:
         self._runnable.remove(j)

@@ -158,6 +158,8 @@ class _Stage:
         self._last: dict[str, Event] = {}
         self._held: defaultdict[str, list[str]] = defaultdict(list)
         self._holders: Counter[str | None] = Counter()
+        self._unchanged: dict[str, _Cell] = {}
+        """The cells that hold until the task's next event, unless it runs."""
 
     def step(self, number: int, turn: Turn) -> _Frame:
         """A turn of the set-up, by the state that it leaves behind."""
@@ -181,6 +183,7 @@ class _Stage:
             yield self._frame(Column(""), None)
 
     def _apply(self, event: Event) -> None:
+        self._unchanged.pop(event.task, None)
         self._jobs[event.task] += (event.kind is EventKind.RELEASED) - (event.kind is EventKind.FINISHED)
         if event.kind is not EventKind.RELEASED or self._jobs[event.task] == 1:
             self._last[event.task] = event
@@ -192,21 +195,29 @@ class _Stage:
             self._holders[event.resource] -= 1
 
     def _frame(self, column: Column, running: Turn | None) -> _Frame:
-        others = _Cell(_running(running)) if running and running.task in self.others else _Cell()
-        return _Frame(column, (*(self._cell(name, running) for name in self.shown), others))
+        cells = [*(self._unchanged.get(name) or self._resting(name) for name in self.shown), _Cell()]
+        if running is not None and running.task in self.others:
+            cells[-1] = _Cell(_running(running))
+        elif running is not None:
+            row = self.shown.index(running.task)
+            cells[row] = _Cell(_running(running), running.lender or "", cells[row].held)
+        return _Frame(column, tuple(cells))
 
-    def _cell(self, name: str, running: Turn | None) -> _Cell:
+    def _resting(self, name: str) -> _Cell:
+        """The task while it does not run."""
         held = tuple(self._held[name])
         if self._scene.ending is not Ending.HANG and name in self._scene.upper:
             held = tuple(resource for resource in held if resource in self._contended)
-        if running is not None and running.task == name:
-            return _Cell(_running(running), running.lender or "", held)
-        if not self._jobs[name]:
-            return _Cell(held=held)
-        last = self._last[name]
-        if last.kind is EventKind.BLOCKED and self._holders[last.resource]:
-            return _Cell(Activity.WAITS, last.resource or "", held)
-        return _Cell(Activity.SLEEPS if last.kind is EventKind.SLEPT else Activity.PREEMPTED, "", held)
+        activity = None
+        if self._jobs[name]:
+            last = self._last[name]
+            if last.kind is EventKind.BLOCKED:  # Not remembered, as another task's unlock ends the wait.
+                if self._holders[last.resource]:
+                    return _Cell(Activity.WAITS, last.resource or "", held)
+                return _Cell(Activity.PREEMPTED, "", held)
+            activity = Activity.SLEEPS if last.kind is EventKind.SLEPT else Activity.PREEMPTED
+        self._unchanged[name] = _Cell(activity, "", held)
+        return self._unchanged[name]
 
 
 def _running(turn: Turn) -> Activity:

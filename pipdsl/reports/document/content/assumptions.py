@@ -32,8 +32,8 @@ def _checked(dossier: Dossier) -> Iterator[tuple[bool, str]]:
     yield is_whole and not (order.deadlocks or order.undecided), "No order of locking can deadlock."
     has_figures = all(s.duration is not None for s in sections) and all(task.priority is not None for task in tasks)
     yield has_figures, "Every task has a priority, and every critical section a duration."
-    if replayed := sum(scene is not None for scene in dossier.scenes.values()):
-        schedules = counted(replayed, "witness schedule")
+    if dossier.witnesses:
+        schedules = counted(len(dossier.witnesses), "witness schedule")
         yield not dossier.unconfirmed, f"A scheduler simulator replays each witness to its stated result ({schedules})."
 
 

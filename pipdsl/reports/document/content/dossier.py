@@ -6,7 +6,8 @@ from analyzer.model.time import Time, format_time
 from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Status
 from analyzer.results.timing import Response
-from pipdsl.reports.document.blocks import Reference, Style, Styled, Symbol, Text
+from pipdsl.reports.document.blocks import Block, Paragraph, Reference, Style, Styled, Symbol, Text
+from pipdsl.reports.document.content import schedules
 from pipdsl.reports.schedules.scene import worst_case
 from pipdsl.reports.wording.evidence import discrepancy
 from pipdsl.reports.wording.phrases import job_numbers
@@ -21,9 +22,13 @@ class Dossier:
         self.analysis = analysis
         self.system = analysis.system
         self.jobs = job_numbers(analysis.system)
-        self.scenes = {result.task.name: worst_case(analysis, result) for result in analysis.tasks}
-        self.unconfirmed = [result.task.name for result in analysis.tasks if self._is_unconfirmed(result)]
+        self._proved = {result.task.name for result in analysis.tasks}
+        self.witnesses: dict[str, list[Block]] = {}
+        """Each as it is shown. That is abridged, whereas all the scenes together can outgrow the memory."""
+        self.unconfirmed: list[str] = []
         """The tasks whose witness does not do what the analysis says."""
+        for result in analysis.tasks:
+            self._replay(result)
         sleeps = any(isinstance(step, Wait) for task in self.system.tasks for step in walk(task.body))
         self.has_overheads = sleeps or bool(self.system.context_switch)
         """Whether response times are charged more than the execution times in the model."""
@@ -33,9 +38,15 @@ class Dossier:
             for name in finding.tasks:
                 self.findings_about.setdefault(name, []).append(number)
 
-    def _is_unconfirmed(self, result: TaskResult) -> bool:
-        scene = self.scenes[result.task.name]
-        return bool(scene and result.blocking and (scene.rejected or discrepancy(scene, result.blocking)))
+    def _replay(self, result: TaskResult) -> None:
+        name, scene = result.task.name, worst_case(self.analysis, result)
+        if scene is None or result.blocking is None:
+            return
+        self.witnesses[name] = list(schedules.blocks(scene, f"The witness schedule for {name}."))
+        if warning := discrepancy(scene, result.blocking):
+            self.witnesses[name].append(Paragraph(Styled(warning, Style.BAD)))
+        if warning or scene.rejected:
+            self.unconfirmed.append(name)
 
     def time(self, time: Time | None) -> str:
         return NONE if time is None else format_time(time, self.system.unit)
@@ -48,7 +59,7 @@ class Dossier:
 
     def task(self, name: str) -> Text:
         """The name, as a link to the task's proof if it has one."""
-        return Reference(name, self.anchor(name)) if name in self.scenes else name
+        return Reference(name, self.anchor(name)) if name in self._proved else name
 
 
 def finding_link(number: int) -> Reference:

@@ -20,7 +20,7 @@ from pipdsl.reports.document.blocks import (
     Text,
     joined,
 )
-from pipdsl.reports.document.content import response_time, schedules
+from pipdsl.reports.document.content import response_time
 from pipdsl.reports.document.content.dossier import NONE, Dossier, finding_link, needs_attention, place
 from pipdsl.reports.document.figures import search_tree
 from pipdsl.reports.wording import evidence, search_outline
@@ -51,7 +51,7 @@ def chapter(dossier: Dossier) -> Part:
         Part(r.task.name, dossier.anchor(r.task.name), list(_proof(dossier, r)), needs_attention=needs_attention(r))
         for r in dossier.analysis.tasks
     ]
-    witnesses = [Paragraph(_WITNESSES)] if any(dossier.scenes.values()) else []
+    witnesses = [Paragraph(_WITNESSES)] if dossier.witnesses else []
     introduction = [Paragraph(_NOTATION), *witnesses, *response_time.introduction(dossier)]
     return Part("Proofs", "proofs", introduction, parts)
 
@@ -77,12 +77,10 @@ def _blocking(dossier: Dossier, name: str, blocking: Blocking) -> Iterator[Block
         yield Items([(finding_link(n), dossier.findings[n].message) for n in dossier.findings_about.get(name, ())])
     if blocking.chain:
         yield from _chain(dossier, name, blocking)
-    if scene := dossier.scenes[name]:
+    if name in dossier.witnesses:
         variants = len(dossier.analysis.kernel.variants)
         yield Subheading("Witness" if variants == 1 else f"Witness, under variant {blocking.variant + 1} of the kernel")
-        yield from schedules.blocks(scene, f"The witness schedule for {name}.")
-        if warning := evidence.discrepancy(scene, blocking):
-            yield Paragraph(Styled(warning, Style.BAD))
+        yield from dossier.witnesses[name]
     if blocking.argument and blocking.value is not None:
         yield Subheading("How it was found" if blocking.status is Status.PAPER else "Why nothing longer exists")
         yield Paragraph(

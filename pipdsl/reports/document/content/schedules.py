@@ -8,18 +8,12 @@ from pipdsl.reports.schedules.scene import Scene
 from pipdsl.reports.schedules.story import tell
 from pipdsl.reports.schedules.timeline import lay_out
 
+_ABRIDGED = " It is abridged: tasks share the last lane, or steps are left out at a double line."
+
 
 def blocks(scene: Scene, caption: str) -> Iterator[Block]:
     if timeline := lay_out(scene):
-        yield Figure(
-            schedule.draw(timeline),
-            caption
-            + (
-                " It is abridged: tasks share the last lane, or steps are left out at a double line."
-                if timeline.is_abridged
-                else ""
-            ),
-        )
+        yield Figure(schedule.draw(timeline), caption + (_ABRIDGED if timeline.is_abridged else ""))
     story = tell(scene)
     yield Items([(Styled(step.label, Style.FAINT), step.text) for step in story.set_up + story.action])
     yield Paragraph(story.outcome)
