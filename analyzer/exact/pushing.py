@@ -31,7 +31,7 @@ def find_moves(
             wanted = search.wanted = search.obstacles
             if (moves := search.run(start)) is not None:
                 return moves
-    if search.met_tied_pusher or (search.met_pusher and stances.last_timed_pusher >= level.lower):
+    if search.order_may_matter or (search.met_pusher and stances.last_timed_pusher >= level.lower):
         raise GaveUp
     return None
 
@@ -69,7 +69,9 @@ class _Search:
         """Only a push that frees one of these is tried."""
         self.obstacles = 0
         """What has ever stood in the way of a step. The search is complete once all of it is wanted."""
-        self.met_pusher = self.met_tied_pusher = False
+        self.met_pusher = False
+        self.order_may_matter = False
+        """Among equals only one order is tried, pushes last. No other does better unless a push was hindered."""
 
     def run(self, start: _State) -> tuple[Move, ...] | None:
         """Depth first over the jobs: each may push, and after the last job of a level all of that level leave."""
@@ -120,8 +122,7 @@ class _Search:
         else:
             useful = [s for s in self._stances.pushers(job) if s.resources[-1] & goal] if goal else []
             self.met_pusher |= bool(useful)
-            starts = [state.with_job(stance) for stance in useful if self._fits(state, stance)]
-        self.met_tied_pusher |= level.is_tied and bool(goal & self._jobs.waits_for[job])
+            starts = [state.with_job(stance) for stance in useful if self._fits(state, stance, level)]
         for start in starts:
             for pushed in self._push(start, (job,), goal, level):
                 if (released := self._take_back(pushed, job, level)) is not None:
@@ -139,10 +140,10 @@ class _Search:
                 yield from (earlier for earlier in moved if state.held & ~earlier.held & self.wanted)
                 if state.is_waiting(holder):
                     yield from self._pass_on(state, (*waiters, holder), resource, goal, level)
-        if self.may_link and not resource & state.touched:
+        if self.may_link:
             for link in self._stances.links.get(resource, ()):
-                is_idle = link.job > waiters[0] and link.job not in state.placed
-                if is_idle and link.resources[-1] & goal and self._fits(state, link):
+                is_idle = link.job >= level.first and link.job not in state.placed
+                if is_idle and link.resources[-1] & goal and self._fits(state, link, level):
                     yield from self._pass_on(state.with_job(link), (*waiters, link.job), resource, goal, level)
 
     def _pass_on(
@@ -160,6 +161,7 @@ class _Search:
         for _ in range(step - stance.resources.index(through) - 1):
             earlier = self._take_back(state, job, level)
             if earlier is None:
+                self.order_may_matter |= level.is_tied
                 break
             states.append(state := earlier)
         return reversed(states)
@@ -195,9 +197,11 @@ class _Search:
             del placed[job]
         return _State(placed, held, waited_for, state.touched | passes, (Move(stance, step, level), *state.later))
 
-    def _fits(self, state: _State, pusher: Stance) -> bool:
+    def _fits(self, state: _State, pusher: Stance, level: Level) -> bool:
         """It can keep what it holds to the end, and no outermost section is in the way of a more urgent job."""
         if pusher.held & state.touched:
+            passed_by_equals = union(move.stance.passed for move in state.later if move.level == level)
+            self.order_may_matter |= level.is_tied and bool(pusher.held & passed_by_equals)
             return False
         if id(pusher) not in self._is_clear:
             self._is_clear[id(pusher)] = not any(self._stances.may_clash(pusher, other) for other in self._bystanders)

@@ -29,22 +29,23 @@ class Finding(NamedTuple):
 
     chain: Chain
     bound: int | None
-    engine: str
     moves: tuple[Move, ...] | None = None
     """None if releasing the least urgent job first is known to reach the chain."""
     ruled_out: int = 0
     """How many longer chains were shown to be unreachable."""
     is_final: bool = True
     """More effort would not change it."""
+    is_swept: bool = False
 
 
 def find_chains(jobs: Jobs, budget: Budget) -> dict[Level, Finding]:
-    found: dict[Level, Finding] = {jobs.levels[-1]: Finding((), 0, "sweep")}
+    found: dict[Level, Finding] = {jobs.levels[-1]: Finding((), 0)}
     if flat := flat_levels(jobs):
         sweep = Sweep(jobs, flat)
         cost = sweep.cost()
         if cost is not None and cost <= _SWEPT_BYTES_PER_ENTRY * (_program_entries(sweep.candidates()) + 100):
-            found.update((level, Finding(chain, weight_of(chain), "sweep")) for level, chain in sweep.chains(budget))
+            for level, chain in sweep.chains(budget):
+                found[level] = Finding(chain, weight_of(chain), is_swept=True)
     for solves in _SOLVES_PER_LEVEL:
         levels = [level for level in jobs.levels if level not in found or not found[level].is_final]
         if levels and not budget.expired() and _program_fits(jobs):
@@ -52,7 +53,7 @@ def find_chains(jobs: Jobs, budget: Budget) -> dict[Level, Finding]:
                 found[level] = _better(found.get(level, finding), finding)
     if unfinished := [level for level in jobs.levels if level not in found or not found[level].is_final]:
         for level, chain in greedy_chains(jobs, unfinished):
-            finding = Finding(chain, None, "greedy", is_final=False)
+            finding = Finding(chain, None, is_final=False)
             found[level] = _better(found.get(level, finding), finding)
     return found
 
@@ -97,17 +98,17 @@ class _Refinement:
         """The program's last answer: its level, chain and bound."""
 
     def solve(self, level: Level, effort: "Effort") -> Finding:
-        reached: Finding = Finding((), None, "branch-and-cut")
+        reached = Finding((), None)
         ruled_out = 0
         while True:
             chain, bound = self._longest(level, reached.chain, effort)
             is_final = weight_of(chain) == bound
             if len(unobstructed(chain, level.roots)) == len(chain):
-                return Finding(chain, bound, "branch-and-cut", None, ruled_out, is_final)
+                return Finding(chain, bound, None, ruled_out, is_final)
             moves, faults = reach(self._stances, chain, level, effort.budget)
             if moves is not None:
-                return Finding(chain, bound, "branch-and-cut", moves, ruled_out, is_final)
-            reached = _better(reached, Finding(unobstructed(chain, level.roots), None, "branch-and-cut"))
+                return Finding(chain, bound, moves, ruled_out, is_final)
+            reached = _better(reached, Finding(unobstructed(chain, level.roots), None))
             for fault in faults:
                 self._program.forbid(fault)
                 self._last = None

@@ -24,7 +24,13 @@ _SHORT_WITNESS = 10
 _CHAINS = "one section per less urgent job, no resource held twice, no job passing a less urgent job's outermost one"
 _NOTHING = Argument("no-blocker", "No less urgent job can hold a resource that a job at or above this priority needs.")
 _SWEEP = Argument("sweep", f"A sweep over all sets of resources found no longer chain ({_CHAINS}).")
-_PROGRAM = f"Branch and cut, with every bound checked in integers, found no longer chain ({_CHAINS})."
+_PROGRAM = Argument(
+    "branch-and-cut",
+    f"Branch and cut, with every bound checked in integers, shows that no chain is longer ({_CHAINS}).",
+)
+_PROGRAM_AND_PUSHERS = _PROGRAM._replace(
+    text=f"{_PROGRAM.text} This leaves out the chains that need a late entry for which no pusher exists."
+)
 _ASSIGNMENT = Argument(
     "assignment",
     "The search was cut short. No choice of one section per less urgent job and per resource is longer.",
@@ -74,12 +80,9 @@ class _Evidence:
                 return classic.assignment, _ASSIGNMENT if classic.assignment else _NOTHING
         if not value:
             return value, _NOTHING
-        if finding.engine == "sweep":
+        if finding.is_swept:
             return value, _SWEEP
-        pushers = (
-            " The chains that only a late entry could reach were shown to lack pushers." if finding.ruled_out else ""
-        )
-        return value, Argument(finding.engine, _PROGRAM + pushers)
+        return value, _PROGRAM_AND_PUSHERS if finding.ruled_out else _PROGRAM
 
     def _schedule(self, job: int, level: Level, chain: Chain, moves: tuple[Move, ...] | None) -> _Schedule:
         """Where the search was optimistic, the simulator decides; a chain that it rejects is cut down."""
@@ -102,11 +105,10 @@ class _Evidence:
             return False
         system = self._jobs.system
         try:
-            return (
-                worst_interval(system, simulate(system, TEXTBOOK, witness), system.tasks[job].name).blocking >= promised
-            )
+            trace = simulate(system, TEXTBOOK, witness)
         except InvalidWitness:
             return False
+        return worst_interval(system, trace, system.tasks[job].name).blocking >= promised
 
     def _link(self, job: int, candidate: Candidate, chain: Chain, asked_by: dict[int, int]) -> Link:
         tasks, section = self._jobs.tasks, candidate.route.sections[-1]
