@@ -4,7 +4,7 @@ from functools import cached_property
 from math import inf
 
 from analyzer.model.budget import Budget
-from analyzer.model.ir import Task, Unmodelled
+from analyzer.model.ir import Task
 from analyzer.results.classic import ClassicBounds
 from pipdsl.verify.layout import Layout, Place, closure, group
 from pipdsl.verify.maximum.certificate import Program
@@ -62,5 +62,5 @@ def _option(place: Place, layout: Layout) -> Option:
 
 
 def _may_use(job: Place, layout: Layout) -> set[str]:
-    hidden = [step.resources for step in job.inside if isinstance(step, Unmodelled)]
+    hidden = [step.resources for step in job.task.unmodelled]
     return set(job.task.resources).union(*(layout.system.resources if names is None else names for names in hidden))

@@ -45,17 +45,13 @@ def check_verdict(saved: SavedResult) -> str:
         waivers = [w for w in analysis.system.waivers if w.code == diagnostic.code.name and any(map(w.covers, places))]
         if diagnostic.silenced not in (None, *(waiver.reason for waiver in waivers)):
             raise Failed(f"no waiver silences the finding {diagnostic.code.name}")
-    require(not spans_cores(analysis.system) or errors(analysis, "several-cores"), "several cores are not reported")
+    require(not analysis.system.spans_cores or errors(analysis, "several-cores"), "several cores are not reported")
     expect("'safe'", saved.safe, analysis.is_safe)
     return f"'safe' is {show(saved.safe)}, as the findings and the tasks' results imply"
 
 
 def errors(analysis: Analysis, code: str) -> list[Diagnostic]:
     return [found for found in analysis.diagnostics if found.code[:2] == (code, Severity.ERROR)]
-
-
-def spans_cores(system: System) -> bool:
-    return len({task.core for task in system.tasks} - {None}) > 1
 
 
 def _check_body(task: Task, system: System) -> None:

@@ -57,6 +57,10 @@ class Place:
         return [step for step in self.inside if isinstance(step, Section)]
 
     @cached_property
+    def loops(self) -> bool:
+        return any(isinstance(step, Repeat) for step in self.inside)
+
+    @cached_property
     def sleeps(self) -> bool:
         return any(isinstance(step, Wait) for step in self.inside)
 
@@ -67,7 +71,7 @@ class Layout:
         self.mutexes = {name for name, resource in system.resources.items() if resource.is_mutex}
         self.exclusive = {name for name in self.mutexes if not system.resources[name].merged}
         handlers = [task.priority for task in system.tasks if task.kind is TaskKind.INTERRUPT]
-        self._top_thread = min([inf, *(priority - 1 for priority in handlers if priority is not None)])
+        self.top_thread = min([inf, *(priority - 1 for priority in handlers if priority is not None)])
         self._found: dict[tuple[str, int], Place] = {}
         self.jobs = [self._index(task) for task in system.tasks]
         self.places = list(self._found.values())
@@ -82,7 +86,7 @@ class Layout:
         return -inf if task.priority is None else task.priority
 
     def most(self, task: Task) -> float:
-        unknown = inf if task.kind is TaskKind.INTERRUPT else self._top_thread
+        unknown = inf if task.kind is TaskKind.INTERRUPT else self.top_thread
         return unknown if task.priority is None else task.priority
 
     def may_wait(self, step: Step) -> bool:
@@ -124,7 +128,7 @@ class Layout:
         return ways
 
     def _index(self, task: Task) -> Place:
-        shield = max(self._top_thread if task.cooperative else -inf, -inf if task.threshold is None else task.threshold)
+        shield = max(self.top_thread if task.cooperative else -inf, -inf if task.threshold is None else task.threshold)
         job = Place(task, Section(PROCESSOR, task.wcet, task.body), (), [frozenset()], 0, -inf, shield)
         self._visit(task.body, (job,), job.ways, 0)
         return job
@@ -163,7 +167,7 @@ class Layout:
             users = [user for user in self.system.tasks if resource.name in user.resources]
             ceiling, shield = max(map(self.least, users)), max(map(self.most, users))
         elif not resource.is_mutex:
-            shield = inf if resource.protocol is Protocol.NO_INTERRUPTS else self._top_thread
+            shield = inf if resource.protocol is Protocol.NO_INTERRUPTS else self.top_thread
         place = Place(task, section, around, ways, spent, max(ceiling, around[-1].ceiling), shield)
         self._found[task.name, section.number] = place
         return place

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from analyzer.model.budget import Budget
-from analyzer.model.ir import Acquire, Unmodelled
+from analyzer.model.ir import Acquire
 from analyzer.model.schedule import EventKind
 from analyzer.results.analysis import Analysis
 from analyzer.results.locks import Acquisition
 from analyzer.scheduler.explorer import Endless, explore
 from analyzer.scheduler.simulator import simulate
-from pipdsl.verify.consistency import errors, spans_cores
+from pipdsl.verify.consistency import errors
 from pipdsl.verify.layout import Layout, closure, group
 from pipdsl.verify.outcome import Failed, NotChecked, keep_time, require
 
@@ -66,7 +66,7 @@ def check_deadlocks(analysis: Analysis, layout: Layout, budget: Budget) -> str:
         outside = [ask for ask in dict.fromkeys(among) if ask.inner not in reported]
         while ring := _find_ring(outside, budget):
             cast = layout.linked({ask.task for ask in ring})
-            _explore(analysis, layout, ring, cast, budget)
+            _explore(analysis, ring, cast, budget)
             outside = [ask for ask in outside if ask.task not in cast]
             means = "the explorer tried every schedule of the tasks around each ring"
     if not hung | order.until_timeout:
@@ -139,13 +139,13 @@ def _leading_to(goal: str, asks: list[_Ask]) -> list[_Ask]:
     return [ask for ask in asks if ask.inner in on_the_way]
 
 
-def _explore(analysis: Analysis, layout: Layout, ring: list[_Ask], cast: set[str], budget: Budget) -> None:
+def _explore(analysis: Analysis, ring: list[_Ask], cast: set[str], budget: Budget) -> None:
     order, system = analysis.lock_order, analysis.system
     tasks = tuple(task for task in system.tasks if task.name in cast)
     story = f"{' and '.join(ask.task for ask in ring)} can wait for each other on {', '.join(a.inner for a in ring)}"
     is_vague = (
-        spans_cores(system)
-        or any(isinstance(step, Unmodelled) for job in layout.jobs for step in job.inside)
+        system.spans_cores
+        or any(task.unmodelled for task in system.tasks)
         or any(task.priority is None or task.approximate for task in tasks)
         or any(system.resources[name].merged for task in tasks for name in task.resources)
     )

@@ -4,12 +4,11 @@ from collections import Counter
 
 from analyzer.model.diagnostics import Severity
 from analyzer.model.ir import Protocol, Section, System, Task, walk
-from analyzer.model.schedule import Action, Event, EventKind, Trace
+from analyzer.model.schedule import Action, Event, EventKind, Interval, Trace
 from analyzer.model.time import Time
 from analyzer.results.analysis import Analysis, Method
 from analyzer.results.blocking import Blocking, Cause, Link, Status
 from analyzer.scheduler.simulator import simulate, worst_interval
-from pipdsl.verify.consistency import spans_cores
 from pipdsl.verify.layout import Layout, group
 from pipdsl.verify.outcome import Failed, expect, require, show
 
@@ -22,7 +21,7 @@ def check_no_number(analysis: Analysis, layout: Layout, task: Task, blocking: Bl
     require(blocking.status in (Status.UNBOUNDED, Status.UNKNOWN), f"the status is {blocking.status}, without a value")
     require(blocking.at_least is None and not blocking.chain, "a result without a value has a chain")
     explained = (task.name in found.tasks for found in analysis.diagnostics if found.code.severity is Severity.ERROR)
-    require(any(explained) or spans_cores(system), "no finding says why there is no number")
+    require(any(explained) or system.spans_cores, "no finding says why there is no number")
     if blocking.status is Status.UNKNOWN:
         require(blocking.witness is None, "the status is unknown, but there is a witness")
         return "no number is claimed, and a finding says why"
@@ -39,66 +38,78 @@ def check_no_number(analysis: Analysis, layout: Layout, task: Task, blocking: Bl
 
 
 def check_reached(analysis: Analysis, layout: Layout, task: Task, blocking: Blocking) -> str:
-    system, status, value, at_least = analysis.system, blocking.status, blocking.value or 0, blocking.at_least or 0
+    system, status = analysis.system, blocking.status
     allowed = {Method.EXACT: Status.EXACT, Method.PAPER: Status.PAPER}.get(analysis.method or Method.BOUND)
     require(status in (allowed, Status.BOUND), f"the status is {status}, for a value of --method {analysis.method}")
     sections = [_section_of(system, task, link) for link in blocking.chain]
-    total = sum(link.duration for link in blocking.chain)
+    for link in blocking.chain:
+        if link.asked_by is not None or blocking.witness is not None:
+            expect(f"the cause of the link of {link.task}", link.cause, _cause(system, task, link))
     if blocking.witness is None:
-        require(status is not Status.EXACT and not at_least, "the witness is missing")
+        require(status is not Status.EXACT and not blocking.at_least, "the witness is missing")
         if blocking.argument is None or blocking.argument.method not in _NOT_SUMS:
-            expect("the value", value, total)
+            expect("the value (the sum of the chain)", blocking.value, sum(link.duration for link in blocking.chain))
         return "no witness: the value is not claimed to be reached"
 
     trace = simulate(system, analysis.kernel.variants[blocking.variant], blocking.witness)
-    first, last, reached = worst_interval(system, trace, task.name)
+    interval = worst_interval(system, trace, task.name)
     cast = [system.task_named[stimulus.task] for stimulus in blocking.witness if stimulus.action is Action.RELEASE]
-    is_real = not (value and any(other.approximate or other.priority is None for other in cast))
-    if status is Status.EXACT:
+    _check_status(blocking, interval.blocking, cast, layout)
+    _check_chain(blocking, sections, trace, interval, cast)
+    return f"the witness replays to {show(interval.blocking)}"
+
+
+def _check_status(blocking: Blocking, reached: Time, cast: list[Task], layout: Layout) -> None:
+    value, at_least = blocking.value or 0, blocking.at_least or 0
+    is_real = not (value and any(task.approximate or task.priority is None for task in cast))
+    if blocking.status is Status.EXACT:
         require(is_real, "an exact value rests on an approximate task or a supposed priority")
         require(reached == value, f"the witness reaches {show(reached)}, not {show(value)}")
         expect("at_least", blocking.at_least, reached)
     else:
-        require(
-            at_least <= reached <= value, f"the witness reaches {show(reached)}, not {show(at_least)} to {show(value)}"
-        )
-        is_plain = is_real and layout.mutexes == layout.exclusive and not layout.sleepers
-        require(at_least < value or not is_plain, "the witness reaches the value, so the status is exact")
-    require(len({link.task for link in blocking.chain}) == len(blocking.chain), "a job is in the chain twice")
-    events = trace.events[first : last + 1]
+        claimed = f"{show(at_least)} to {show(value)}"
+        require(at_least <= reached <= value, f"the witness reaches {show(reached)}, not {claimed}")
+        is_settled = at_least == value and is_real and layout.mutexes == layout.exclusive and not layout.sleepers
+        require(not is_settled, "the witness reaches the value, so the status is exact")
+
+
+def _check_chain(
+    blocking: Blocking, sections: list[Section], trace: Trace, interval: Interval, cast: list[Task]
+) -> None:
+    chain, events = blocking.chain, trace.events[interval.first : interval.last + 1]
+    require(len({link.task for link in chain}) == len(chain), "a job is in the chain twice")
     if not any(event.stalled for event in events):  # A sleep counts as blocking, and is no link.
-        expect("the chain's total", total, blocking.at_least)
+        expect("at_least (the sum of the chain)", blocking.at_least, sum(link.duration for link in chain))
     runs = group([event for event in events if event.kind is EventKind.RAN], lambda event: event.task)
-    for link, section in zip(blocking.chain, sections, strict=True):
-        _check_run(link, section, runs[link.task], is_whole=reached == at_least)
-        waited = any(
-            e.kind is EventKind.BLOCKED and (e.task, e.other) == (link.asked_by, link.task) for e in trace.events
-        )
-        asks = any(other.name == link.asked_by and link.resource in other.resources for other in cast)
-        require(link.asked_by is None or waited or asks, f"{link.asked_by} does not ask {link.task} for anything")
-    return f"the witness replays to {show(reached)}"
+    waits = {(event.task, event.other) for event in trace.events if event.kind is EventKind.BLOCKED}
+    uses = {(task.name, resource) for task in cast for resource in task.resources}
+    for link, section in zip(chain, sections, strict=True):
+        _check_run(link, section, runs[link.task], is_whole=interval.blocking == blocking.at_least)
+        asks = (link.asked_by, link.task) in waits or (link.asked_by, link.resource) in uses
+        require(link.asked_by is None or asks, f"{link.asked_by} does not ask {link.task} for anything")
 
 
 def _section_of(system: System, victim: Task, link: Link) -> Section:
-    holder, asker = system.task_named.get(link.task), system.task_named.get(link.asked_by or "")
+    holder, name = system.task_named.get(link.task), f"section {link.section} of {link.task}"
     if holder is None or not 0 <= link.section <= len(holder.sections):
-        raise Failed(f"the chain has section {link.section} of {link.task}, which does not exist")
-    name = f"section {link.section} of {link.task}"
+        raise Failed(f"the chain has {name}, which does not exist")
     require(holder.priority is None or _is_below(holder, victim), f"{link.task} is in the chain, but not less urgent")
     section = holder.sections[link.section - 1] if link.section else Section("", holder.wcet, holder.body)
     expect(f"the resource of {name}", link.resource, section.resource or None)
     require(0 <= link.duration <= (section.duration or 0), f"{name} does not last {show(link.duration)}")
+    return section
+
+
+def _cause(system: System, victim: Task, link: Link) -> Cause:
     if link.asked_by is None:
         has_ceiling = link.resource is not None and system.resources[link.resource].protocol is Protocol.CEILING
-        cause = Cause.CEILING if has_ceiling else Cause.NON_PREEMPTIVE
-    elif asker is None or asker is holder:
-        raise Failed(f"{link.asked_by} cannot ask for {name}")
-    else:
-        cause = (
-            Cause.DIRECT if asker is victim else Cause.TRANSITIVE if _is_below(asker, victim) else Cause.PUSH_THROUGH
-        )
-    expect(f"the cause of {name}", link.cause, cause)
-    return section
+        return Cause.CEILING if has_ceiling else Cause.NON_PREEMPTIVE
+    require(
+        link.asked_by in system.task_named and link.asked_by != link.task, f"{link.asked_by} cannot ask {link.task}"
+    )
+    if link.asked_by == victim.name:
+        return Cause.DIRECT
+    return Cause.TRANSITIVE if _is_below(system.task_named[link.asked_by], victim) else Cause.PUSH_THROUGH
 
 
 def _check_run(link: Link, section: Section, runs: list[Event], is_whole: bool) -> None:

@@ -22,9 +22,8 @@ class Break(NamedTuple):
 
 def find_breaks(level: Level) -> Iterator[Break]:
     layout, rules = level.layout, level.rules
-    follows_chains = (
-        rules.transitive and rules.restore in (Restore.RECOMPUTED, Restore.AT_LAST_UNLOCK) and not _outruns_boost(level)
-    )
+    keeps_chain = rules.restore in (Restore.RECOMPUTED, Restore.AT_LAST_UNLOCK)
+    follows_chains = rules.transitive and keeps_chain and not _outruns_boost(level)
     for holder in level.lent:
         if not layout.inherits(holder.resource) or _loses_boost(level, holder):
             yield Break(holder, max(layout.least(holder.task), holder.ceiling))
@@ -56,9 +55,8 @@ def _loses_boost(level: Level, holder: Place) -> bool:
         return False
     is_resorted = rules.resorts_waiters and (rules.hands_over or rules.transitive)
     can_jump_queue = not is_resorted and len({place.task.name for place in layout.on[holder.resource]}) > 2
-    if (is_saved or can_jump_queue) and any(
-        call.resource == outer.resource for call in timed for outer in holder.around
-    ):
+    can_lose_outer = any(call.resource == outer.resource for call in timed for outer in holder.around)
+    if can_lose_outer and (is_saved or can_jump_queue):
         return True
     askers = level.askers[holder.resource]
     rivals = (call for call in timed if call.resource == holder.resource and askers - {name, call.task.name})
@@ -78,20 +76,23 @@ def _unfollowed(level: Level, holder: Place, call: Place) -> Iterator[Break]:
     if can_overtake or any(map(level.all.can_stop, stoppers)):
         yield Break(holder, max(own, layout.least(waiter)), (waiter.name,))
         return
-    gates = {outer.resource for outer in call.around}
-    let_go = (
-        {section.resource for section in call.nest[0].inner if section is not call.section}
-        if level.all.keeps_boost
-        else set()
-    )
-    for push in layout.calls:
-        pusher, is_nested = push.task, bool(push.around[1:])
-        if push.resource not in gates | let_go or pusher is waiter or not (is_nested or layout.most(pusher) >= least):
-            continue
-        is_kept = push.resource not in let_go
-        may_leave = layout.timed_calls and (is_nested or push in layout.timed_calls)
-        if may_leave or (layout.least(pusher) < level.priority and not (is_kept and pusher is holder.task)):
-            floor = own if layout.timed_calls else max(own, layout.least(pusher))
-            yield Break(
-                holder, floor, (waiter.name, pusher.name) if is_kept and not layout.timed_calls else (waiter.name,)
-            )
+    for push, is_kept in _pushes(level, holder, call):
+        if layout.timed_calls:
+            yield Break(holder, own, (waiter.name,))
+        else:
+            yield Break(holder, max(own, layout.least(push.task)), (waiter.name, *[push.task.name] * is_kept))
+
+
+def _pushes(level: Level, holder: Place, call: Place) -> Iterator[tuple[Place, bool]]:
+    """The calls that can raise the waiter past the holder, and whether it still holds what they ask for."""
+    layout, first = level.layout, call.nest[0]
+    earlier = {section.resource for section in first.inner if first.loops or section.number < call.section.number}
+    let_go = earlier if level.all.keeps_boost else set()
+    for name in sorted(let_go | {outer.resource for outer in call.nest[:-1]}):
+        for push in layout.on[name]:
+            pusher, is_nested, is_kept = push.task, bool(push.around[1:]), name not in let_go
+            is_strong = is_nested or layout.most(pusher) >= layout.least(holder.task)
+            may_leave = layout.timed_calls and (is_nested or push in layout.timed_calls)
+            may_stay = layout.least(pusher) < level.priority and not (is_kept and pusher is holder.task)
+            if layout.may_wait(push.section) and pusher is not call.task and is_strong and (may_leave or may_stay):
+                yield push, is_kept

@@ -2,7 +2,6 @@
 
 from analyzer.model.ir import Protocol, Task, Unmodelled
 from analyzer.results.locks import LockOrder
-from pipdsl.verify.consistency import spans_cores
 from pipdsl.verify.layout import Layout, Place
 from pipdsl.verify.maximum.stretches import Level
 from pipdsl.verify.outcome import Failed, require
@@ -15,19 +14,15 @@ class Doubts:
         hung = order.frozen | order.undecided | layout.behind(place.resource for place in self._leaks)
         self._endless = hung | order.until_timeout
         self._resuming = order.until_timeout | hung.intersection(call.resource for call in layout.timed_calls)
-        self._unmodelled = [(job, step) for job in layout.jobs for step in job.inside if isinstance(step, Unmodelled)]
+        self._unmodelled = [(job, step) for job in layout.jobs for step in job.task.unmodelled]
+        self._opaque = {p.resource for p in layout.places if any(step in p.inside for step in p.task.unmodelled)}
 
     def stalling(self, task: Task) -> set[str]:
         """The mutexes that the task may wait for while any other job runs."""
-        opaque = {
-            p.resource
-            for p in self._layout.places
-            if self._unmodelled and any(isinstance(s, Unmodelled) for s in p.inside)
-        }
-        return opaque | self._endless | self._hidden_from(task)
+        return self._opaque | self._endless | self._hidden_from(task)
 
     def check_task(self, task: Task) -> None:
-        require(not spans_cores(self._layout.system), "no number holds on several cores")
+        require(not self._layout.system.spans_cores, "no number holds on several cores")
         require(task.priority is not None, "no number holds for an unknown priority")
         for section in filter(self._layout.may_wait, task.sections):
             require(section.resource not in self._endless, f"it can wait for {section.resource} without end")

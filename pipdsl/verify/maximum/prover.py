@@ -18,7 +18,7 @@ from pipdsl.verify.maximum.doubts import Doubts
 from pipdsl.verify.maximum.options import Option, Options
 from pipdsl.verify.maximum.pushers import Pushers
 from pipdsl.verify.maximum.stretches import Level, Stretches, job_sum
-from pipdsl.verify.maximum.sweep import longer_chain
+from pipdsl.verify.maximum.sweep import Sweep
 from pipdsl.verify.outcome import Failed, NotChecked, keep_time, require, show
 
 _EXPLORER_TASKS, _EXPLORER_STATES = 20, 50_000
@@ -94,7 +94,7 @@ class _Variant:
                 require(queues, f"a chain of {show(sum(o.length for o in chain))} is not excluded: {_named(chain)}")
             except NotChecked:
                 keep_time(self._budget)
-        longer = longer_chain(options, level.roots, queues, limit, self._budget)
+        longer = Sweep(options, level.roots, queues, self._budget).longer_than(limit)
         require(longer is None, f"a chain of {show(longer)} is not excluded")
         return "the sweep's recurrence"
 

@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import NamedTuple, TypeAlias
 
 from analyzer.model.budget import Budget
-from pipdsl.verify.layout import Place, Way, best, group
+from pipdsl.verify.layout import Place, Way, best
 from pipdsl.verify.maximum.options import Option
 from pipdsl.verify.maximum.stretches import Level
 from pipdsl.verify.outcome import keep_time
@@ -82,7 +82,7 @@ class Pushers:
 
     def _last_stand(self, option: Option) -> _Stand:
         """A timed lock can push at any moment and leave no trace, so what it can bring about is granted."""
-        timed = {call.resource for call in self._layout.timed_calls}
+        timed = {call.resource for call in self._layout.timed_calls if call.task is not option.task}
         nest = option.place.nest
         free = (depth for depth, outer in enumerate(nest, 1) if timed and timed & self._layout.behind([outer.resource]))
         return _Stand(option.place, option.way, next(free, len(nest)), False)
@@ -92,22 +92,13 @@ class Pushers:
         keep_time(self._budget)
         arriving = [stand for stand in pushers if stand.place.task.priority == priority]
         undone: list[_Undone] = [(state, frozenset())]
-        arrivals = group(arriving, lambda stand: stand.place.task.name)
-        for name in [*arrivals] * len(arrivals):  # Equals can take turns in any order.
-            undone = list(
-                dict.fromkeys(
-                    [
-                        *undone,
-                        *(
-                            (earlier, passed | more)
-                            for later, passed in undone
-                            for pusher in arrivals[name]
-                            if all(stand == pusher or stand.place.task.name != name for stand in later)
-                            for earlier, more in self._before_push(later | {pusher}, pusher, pushers, {name})
-                        ),
-                    ]
-                )
-            )
+        can_take_turns = len({pusher.place.task.name for pusher in arriving}) > 1
+        for later, passed in undone if can_take_turns else undone[:]:
+            for pusher in arriving:
+                name = pusher.place.task.name
+                if all(stand == pusher or stand.place.task.name != name for stand in later):
+                    for earlier, more in self._before_push(later | {pusher}, pusher, pushers, {name}):
+                        undone += [] if (earlier, passed | more) in undone else [(earlier, passed | more)]
         for stands, passed in undone:
             earlier = frozenset(stand for stand in stands if stand.place.task.priority != priority)
             passed = passed.union(*(stand.passes(-1) for stand in stands - earlier))

@@ -38,9 +38,8 @@ def leaves_jobs_raised(level: Level) -> bool:
     """A raised job can wait for an upper sleeper, so that several may be raised when it wakes."""
     stalling = level.layout.behind(place.resource for place in level.upper_sleeps)
     asked = (section.resource for s in level.stretches for section in s.extent.inner if level.layout.may_wait(section))
-    return bool(stalling) and (
-        not stalling.isdisjoint(asked) or any(p.shield >= level.priority for p in level.upper_sleeps)
-    )
+    has_ceiling = any(place.shield >= level.priority for place in level.upper_sleeps)
+    return has_ceiling or (bool(stalling) and not stalling.isdisjoint(asked))
 
 
 def single_sleeper(level: Level) -> Amount:
@@ -55,12 +54,8 @@ def single_sleeper(level: Level) -> Amount:
 
     def with_sleep(stretch: Stretch) -> Amount:
         others = job_sum(other for other in outside if other.place.task is not stretch.place.task)
-        section = stretch.scope.section
-        return (
-            inf
-            if waits_in(section) == inf
-            else (stretch.length or 0) + sleep_in(section) + (waits_in(section) + 1) * others
-        )
+        sleep, sleeps = sleep_in(stretch.scope.section), waits_in(stretch.scope.section)
+        return inf if sleeps == inf else (stretch.length or 0) + sleep + (sleeps + 1) * others
 
     return max(map(with_sleep, sleeping))
 
@@ -78,10 +73,9 @@ def sleep_window(level: Level, budget: Budget) -> Amount:
         return inf
 
     def charge(delay: Amount, sleeps: Amount, requests: Amount) -> tuple[Amount, Amount]:
-        delay += sleeps * anew
-        return delay, delay + _SWITCHES * level.layout.system.context_switch * (
-            1 + requests + sleeps * (1 + requests_anew)
-        )
+        """The blocking, and the time in all."""
+        delay, events = delay + sleeps * anew, 1 + requests + sleeps * (1 + requests_anew)
+        return delay, delay + events * _SWITCHES * level.layout.system.context_switch
 
     (first_delay, first_time), charges = charge(*start), [charge(*its) for its in jobs]
     costs = [(task.wcet or 0) + time for task, (_, time) in zip(tasks, charges, strict=True)]
@@ -113,9 +107,8 @@ class _Figure:
             return self._per_wait(step)
         if step.number and step.resource not in self._requests:
             self._requests[step.resource] = inf  # If the waiting leads back here.
-            self._requests[step.resource] = self._per_request + max(
-                map(self._stretch, self._lent[step.resource]), default=0
-            )
+            longest = max(map(self._stretch, self._lent[step.resource]), default=0)
+            self._requests[step.resource] = self._per_request + longest
         return self._requests.get(step.resource, 0) + most_on_a_path(step.body, self.of_step, self._loop)
 
     def _stretch(self, stretch: Stretch) -> Amount:

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 
-from analyzer.model.ir import Repeat, Unmodelled
 from analyzer.model.kernels import Restore, Rules
 from analyzer.model.time import Time
 from pipdsl.verify.layout import Layout, Place, group
+
+_ENOUGH_ASKERS = 3
+"""To tell whether anyone wants a mutex besides its holder and one waiter."""
 
 
 @dataclass(eq=False)
@@ -35,7 +37,8 @@ class Stretches:
         self.layout, self.rules = layout, rules
         self.keeps_boost = rules.restore in (Restore.AT_LAST_UNLOCK, Restore.AT_LAST_LENDER)
         self.shielded = [place for place in (*layout.jobs, *layout.places) if place.shield > -inf]
-        self.hiding = {job.task.name for job in layout.jobs if _hides_locks(job)}
+        self.hiding = {t.name for t in layout.system.tasks if t.unmodelled or any(s.leaks for s in t.sections)}
+        """The tasks that may hold more than their sections say."""
         lockers = (max(layout.most(p.task), p.shield) for p in layout.places if p.resource in layout.mutexes)
         self._top_locker = max(lockers, default=-inf)
         self._shield = {place: max(outer.shield for outer in (*place.around, place)) for place in layout.places}
@@ -68,7 +71,7 @@ class Stretches:
         elif scope is place:
             asks = layout.asks(place.section.body)
         else:
-            after = 0 if any(isinstance(step, Repeat) for step in scope.inside) else place.section.number
+            after = 0 if scope.loops else place.section.number
             asks = [frozenset(s.resource for s in scope.inner if s.number > after and layout.may_wait(s))]
         return Stretch(place, is_lent, scope, extent, length, asks)
 
@@ -82,7 +85,7 @@ class Level:
         self.lower = [task for task in self.layout.system.tasks if self.layout.least(task) < priority]
         self.upper = [job for job in self.layout.jobs if self.layout.most(job.task) >= self.floor]
         self.askers: defaultdict[str, set[str]] = defaultdict(set)
-        """For each requested mutex, who requests it: three of them are enough."""
+        """For each requested mutex, some who request it."""
         self.lent: dict[Place, Stretch] = {}
         lower, upper = {task.name for task in self.lower}, {job.task.name for job in self.upper}
         raising = (place for place in stretches.shielded if place.task.name in lower and place.shield >= self.floor)
@@ -91,62 +94,47 @@ class Level:
         self.roots = frozenset(resource for _, resource in requests)
         requests += _requests(self.stretches)
         for asker, resource in requests:
-            askers = self.askers[resource]
-            if len(askers) < 3 and asker not in askers:
-                askers.add(asker)
-                for place in self.layout.on[resource]:
-                    name = place.task.name
-                    if (
-                        name in lower
-                        and name != asker
-                        and place not in self.lent
-                        and stretches.can_be_found(place, self.floor)
-                    ):
-                        self.lent[place] = stretches.of(place, True, self.floor)
-                        requests += _requests([self.lent[place]]) if self.lent[place].scope.inner else ()
-        self.borrowed = self._borrowed() if floor is None else []
+            if len(self.askers[resource]) < _ENOUGH_ASKERS and asker not in self.askers[resource]:
+                requests += _requests(self._lend(asker, resource, lower))
+        self.borrowed = self._borrowed()
         self.stretches += [*self.lent.values(), *self.borrowed]
+
+    def _lend(self, asker: str, resource: str, lower: set[str]) -> list[Stretch]:
+        """Add the stretches that a request causes."""
+        self.askers[resource].add(asker)
+        places = (p for p in self.layout.on[resource] if p not in self.lent and p.task.name in lower)
+        found = (place for place in places if place.task.name != asker and self.all.can_be_found(place, self.floor))
+        lent = {place: self.all.of(place, True, self.floor) for place in found}
+        self.lent |= lent
+        return list(lent.values())
 
     def is_wanted(self, resource: str, holder: str) -> bool:
         return bool(self.askers.get(resource, set()) - {holder})
 
     @cached_property
     def lower_sleeps(self) -> list[Stretch]:
-        stretches = self.stretches if self.layout.sleepers else []
-        return [
-            s for s in stretches if s.scope.sleeps and s.scope.resource in self.layout.mutexes and not s.is_borrowed
-        ]
+        sleeping = (stretch for stretch in self.stretches if stretch.scope.sleeps and not stretch.is_borrowed)
+        return [stretch for stretch in sleeping if stretch.scope.resource in self.layout.mutexes]
 
     @cached_property
     def upper_sleeps(self) -> list[Place]:
         """The sections in which a job at or above the priority can sleep while another waits for it."""
         layout = self.layout
-        return [
-            place
-            for place in layout.sleepers
-            if layout.most(place.task) >= self.priority and place.resource in layout.mutexes
-            if self.is_wanted(place.resource, place.task.name)
-            or (
-                place.shield >= self.priority
-                and any(other.task is not place.task for other in layout.on[place.resource])
-            )
-        ]
+
+        def is_awaited(place: Place) -> bool:
+            is_shared = any(other.task is not place.task for other in layout.on[place.resource])
+            return self.is_wanted(place.resource, place.task.name) or (is_shared and place.shield >= self.priority)
+
+        upper = (place for place in layout.sleepers if layout.most(place.task) >= self.priority)
+        return [place for place in upper if place.resource in layout.mutexes and is_awaited(place)]
 
     def _borrowed(self) -> list[Stretch]:
-        lenders = [
-            job.task
-            for job in self.all.shielded
-            if not job.around and job.task.cooperative and job.shield >= self.priority
-        ]
-        least = min(map(self.layout.least, lenders), default=inf)
-        if not self.rules.lends_cooperation or least >= self.priority:
+        lenders = (place.task for place in self.all.shielded if place.task.cooperative)
+        least = min((self.layout.least(task) for task in lenders if self.layout.top_thread >= self.floor), default=inf)
+        if not self.rules.lends_cooperation or least >= self.floor:
             return []
-        lent = Level(self.all, self.priority, least).lent.values()
-        return [
-            replace(s, is_lent=False, asks=[frozenset()], is_borrowed=True)
-            for s in lent
-            if not s.place.task.cooperative
-        ]
+        lent = (s for s in Level(self.all, self.priority, least).lent.values() if not s.place.task.cooperative)
+        return [replace(stretch, is_lent=False, asks=[frozenset()], is_borrowed=True) for stretch in lent]
 
 
 def job_sum(stretches: Iterable[Stretch]) -> Time:
@@ -156,8 +144,4 @@ def job_sum(stretches: Iterable[Stretch]) -> Time:
 
 
 def _requests(stretches: list[Stretch]) -> list[tuple[str, str]]:
-    return [(s.place.task.name, name) for s in stretches for way in s.asks for name in sorted(way)]
-
-
-def _hides_locks(job: Place) -> bool:
-    return any(section.leaks for section in job.inner) or any(isinstance(step, Unmodelled) for step in job.inside)
+    return [(s.place.task.name, name) for s in stretches for way in s.asks if way for name in sorted(way)]

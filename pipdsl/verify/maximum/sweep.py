@@ -1,8 +1,8 @@
 """The chain rules as a recurrence from the least urgent job up. It alone follows the queues of handed-over mutexes."""
 
+from collections import Counter
 from collections.abc import Set
-from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from analyzer.model.budget import Budget
 from analyzer.model.time import Time
@@ -12,59 +12,91 @@ from pipdsl.verify.outcome import NotChecked, keep_time
 
 _MAX_STATES = 200_000
 
+_Queues: TypeAlias = tuple[tuple[Time, ...], ...]
+"""For each followed mutex, the lengths of its owner and then of its waiters, most urgent first."""
+
 
 class _State(NamedTuple):
-    queues: tuple[tuple[Time, ...], ...]
-    """For each followed mutex, the lengths of its owner and then of its waiters, most urgent first."""
+    queues: _Queues
     held: frozenset[str] = frozenset()
     obstructed: frozenset[str] = frozenset()
     barrier: frozenset[str] = frozenset()
     """What the jobs below the present priority obstruct."""
     needed: frozenset[str] = frozenset()
+    """No root, and not yet asked for."""
     asked: frozenset[str] = frozenset()
 
 
-def longer_chain(options: list[Option], roots: Set[str], queues: list[str], limit: Time, budget: Budget) -> Time | None:
-    """The length of the longest chain, if that exceeds the limit."""
-    jobs = sorted(group(options, lambda option: option.task.name).values(), key=lambda its: its[0].task.priority or 0)
-    ahead = sum(max(option.length for option in its) for its in jobs)
-    lengths: dict[_State, Time] = {_State(((),) * len(queues)): 0}
-    for _, equals in groupby(jobs, key=lambda its: its[0].task.priority or 0):
-        for its in equals:
-            ahead -= max(option.length for option in its)
-            steps = list(lengths.items())
-            for state, length in lengths.items():
-                keep_time(budget)
-                fitting = (o for o in its if o.holds.isdisjoint(state.held) and o.passes.isdisjoint(state.barrier))
-                steps += [_extended(state, length, option, roots, queues) for option in fitting]
-            lengths = _longest([step for step in steps if step[1] + ahead > limit])
-        lengths = _longest([(state._replace(barrier=state.obstructed), length) for state, length in lengths.items()])
-    return max((length for state, length in lengths.items() if state.needed <= state.asked), default=None)
+class _Ahead(NamedTuple):
+    """The most that the more urgent jobs can do. A state forgets whatever they cannot touch."""
+
+    length: Time
+    names: frozenset[str]
+    passes: Counter[str]
 
 
-def _extended(state: _State, length: Time, option: Option, roots: Set[str], names: list[str]) -> tuple[_State, Time]:
-    queues, lost = _requeued(dict(zip(names, state.queues, strict=True)), option) if names else ((), 0)
-    held, obstructed = state.held | option.holds, state.obstructed | option.obstructs.difference(names)
-    needed = state.needed if option.needs is None or option.needs in roots else state.needed | {option.needs}
-    asked = state.asked | (option.asks - roots)
-    return _State(queues, held, obstructed, state.barrier, needed, asked), length + option.length - lost
+class Sweep:
+    def __init__(self, options: list[Option], roots: Set[str], queues: list[str], budget: Budget) -> None:
+        by_job = group(options, lambda option: option.task.name)
+        self._jobs = sorted(by_job.values(), key=lambda its: its[0].task.priority or 0)
+        self._passes = {option: _passes(option) for option in options}
+        self._roots, self._queues, self._budget = roots, queues, budget
+
+    def longer_than(self, limit: Time) -> Time | None:
+        """The length of the longest chain, if that exceeds the limit."""
+        lengths: dict[_State, Time] = {_State(((),) * len(self._queues)): 0}
+        priorities = [its[0].task.priority or 0 for its in self._jobs]
+        for options, ahead, now, then in zip(
+            self._jobs, self._ahead(), priorities, [*priorities[1:], None], strict=False
+        ):
+            earlier, lengths = lengths, {}
+            for before, so_far in earlier.items():
+                keep_time(self._budget)
+                fitting = (
+                    o for o in options if o.holds.isdisjoint(before.held) and o.passes.isdisjoint(before.barrier)
+                )
+                for state, gain in [(before, 0), *(self._extended(before, option) for option in fitting)]:
+                    if so_far + gain + ahead.length > limit:
+                        state = self._handed_on(state, ahead, is_last_of_priority=now != then)
+                        lengths[state] = max(so_far + gain, lengths.get(state, so_far + gain))
+            if len(lengths) > _MAX_STATES:
+                raise NotChecked("the sweep has too many states")
+        return max((length for state, length in lengths.items() if not state.needed), default=None)
+
+    def _ahead(self) -> list[_Ahead]:
+        """After each job."""
+        aheads = [_Ahead(0, frozenset(), Counter())]
+        for options in reversed(self._jobs[1:]):
+            length, names, passes = aheads[-1]
+            most = Counter[str]()
+            for option in options:
+                names = names.union(option.holds, option.passes, [option.place.resource])
+                most |= self._passes[option]
+            aheads.append(_Ahead(length + max(option.length for option in options), names, passes + most))
+        return aheads[::-1]
+
+    def _extended(self, state: _State, option: Option) -> tuple[_State, Time]:
+        """A job that passes a followed mutex makes its owner finish, and one that stops there joins the queue."""
+        queues, gain = [], option.length
+        for name, queue in zip(self._queues, state.queues, strict=True):
+            if finished := self._passes[option].get(name):
+                gain, queue = gain - sum(queue[:finished]), queue[finished:]
+            queues.append((*queue[:1], option.length, *queue[1:]) if name == option.place.resource else queue)
+        held, asked = state.held | option.holds, state.asked | (option.asks - self._roots)
+        obstructed = state.obstructed | option.obstructs.difference(self._queues)
+        needed = state.needed if option.needs is None or option.needs in self._roots else state.needed | {option.needs}
+        return _State(tuple(queues), held, obstructed, state.barrier, needed - asked, asked), gain
+
+    def _handed_on(self, state: _State, ahead: _Ahead, is_last_of_priority: bool) -> _State:
+        queues = tuple([queue[: ahead.passes[name]] for name, queue in zip(self._queues, state.queues, strict=True)])
+        obstructed = state.obstructed & ahead.names
+        barrier = obstructed if is_last_of_priority else state.barrier
+        return _State(queues, state.held & ahead.names, obstructed, barrier, state.needed, state.asked & ahead.names)
 
 
-def _requeued(queues: dict[str, tuple[Time, ...]], option: Option) -> tuple[tuple[tuple[Time, ...], ...], Time]:
-    """The queues once the job is in its place, and the length of the owners that had to finish for it to pass."""
-    place = option.place
-    lost: Time = 0
-    earlier = [section.resource for section in place.task.sections[: place.section.number - 1]]
-    for name in earlier if place.task.is_flat and place.around else option.passes:
-        if queues.get(name):
-            lost, queues[name] = lost + queues[name][0], queues[name][1:]
-    if (queue := queues.get(place.resource)) is not None:
-        queues[place.resource] = (*queue[:1], option.length, *queue[1:])
-    return tuple(queues.values()), lost
-
-
-def _longest(steps: list[tuple[_State, Time]]) -> dict[_State, Time]:
-    lengths = dict(sorted(steps, key=lambda step: step[1]))
-    if len(lengths) > _MAX_STATES:
-        raise NotChecked("the sweep has too many states")
-    return lengths
+def _passes(option: Option) -> Counter[str]:
+    """How often the job must at least pass each mutex on its way."""
+    task, number = option.task, option.place.section.number
+    return Counter(
+        [section.resource for section in task.sections[: number - 1]] if task.is_flat and number else option.passes
+    )
