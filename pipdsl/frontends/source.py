@@ -3,12 +3,16 @@
 import codecs
 import os
 import re
+from functools import partial
 from hashlib import sha256
+from itertools import islice
 
 from analyzer.model.diagnostics import Code, Diagnostic, InputError, Source, Span
 from pipdsl.frontends.codes import LIMIT_EXCEEDED, UNREADABLE_FILE
 
 MAX_FILE_BYTES = 32 * 2**20
+_BLOCK_BYTES = 2**16
+"""One read up to the limit would allocate that much for every file."""
 
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -32,7 +36,7 @@ def read_source(path: str | os.PathLike[str]) -> Source:
     name = os.fspath(path)
     try:
         with open(name, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = b"".join(islice(iter(partial(file.read, _BLOCK_BYTES), b""), MAX_FILE_BYTES // _BLOCK_BYTES + 1))
     except (OSError, ValueError) as error:
         cause = "it is a folder" if os.path.isdir(name) else getattr(error, "strerror", None) or str(error)
         raise _refusal(UNREADABLE_FILE, name, f"cannot read the file: {cause}", "check the path") from None
