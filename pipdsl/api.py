@@ -11,7 +11,7 @@ from analyzer.model.kernels import KERNELS, Kernel
 from analyzer.results.analysis import Analysis, Method
 from pipdsl.codes import BAD_OPTION, refusal
 from pipdsl.frontends.inputs import Inputs, Paths, StrPath
-from pipdsl.frontends.quantities import remedy_for_unknown
+from pipdsl.frontends.spelling import remedy_for_unknown
 from pipdsl.reports.json.result import to_dict
 
 

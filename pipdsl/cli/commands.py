@@ -17,7 +17,7 @@ from pipdsl.cli.files import check_destination, write_file
 from pipdsl.cli.status import ExitStatus
 from pipdsl.codes import BAD_OPTION, refusal
 from pipdsl.frontends.inputs import Inputs
-from pipdsl.frontends.quantities import suggest
+from pipdsl.frontends.spelling import suggest
 from pipdsl.reports.json.values import dumps
 from pipdsl.reports.text.structure import kernel_table
 

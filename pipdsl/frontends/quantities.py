@@ -1,10 +1,11 @@
-"""Times and words as people type them, for every front end."""
+"""Times as people type them, for every front end."""
 
 import re
-from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
 
-from analyzer.model.time import NANOSECONDS_PER_UNIT
+from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, simplest
 
 MAX_TIME_LENGTH = 100
 MAX_EXPONENT = 30
@@ -21,6 +22,19 @@ _UNIT_SPELLINGS = {
     for prefix in prefixes
     for second in ("s", "sec", "secs", "second", "seconds")
 }
+
+
+class Duration(NamedTuple):
+    value: Time
+    """In nanoseconds, if it has a unit."""
+    has_unit: bool
+
+
+@lru_cache(maxsize=4096)
+def parse_duration(text: str) -> Duration:
+    """As `parse_time`, in the form in which times of different units can be compared."""
+    value, unit = parse_time(text)
+    return Duration(simplest(value * NANOSECONDS_PER_UNIT[unit] if unit else value), unit is not None)
 
 
 def parse_time(text: str) -> tuple[Fraction, str | None]:
@@ -61,21 +75,3 @@ def _unit(spelling: str) -> str | None:
     if spelling and spelling not in _UNIT_SPELLINGS:
         raise ValueError(f"'{spelling}' is not a unit of time: use one of {', '.join(NANOSECONDS_PER_UNIT)}")
     return _UNIT_SPELLINGS.get(spelling)
-
-
-def suggest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` most likely mistypes or abbreviates, if any."""
-    from difflib import get_close_matches
-
-    spellings = {candidate.casefold(): candidate for candidate in known}
-    word = word.casefold()
-    abbreviated = [candidate for candidate in spellings if len(word) > 2 and candidate.startswith(word)]
-    matches = sorted(abbreviated, key=len) or get_close_matches(word, spellings, n=1, cutoff=0.65)
-    return spellings[matches[0]] if matches else None
-
-
-def remedy_for_unknown(word: str, known: Iterable[str]) -> str:
-    """A suggestion if there is one, else the list to choose from."""
-    choices = list(known)
-    suggestion = suggest(word, choices)
-    return f"did you mean '{suggestion}'?" if suggestion else f"use one of: {', '.join(choices)}"

@@ -11,7 +11,7 @@ from pipdsl.backends.codes import CANNOT_REPLAY
 from pipdsl.backends.replay.plan import make_plan
 from pipdsl.backends.replay.runner import run
 from pipdsl.codes import BAD_OPTION, refusal
-from pipdsl.frontends.quantities import remedy_for_unknown
+from pipdsl.frontends.spelling import remedy_for_unknown
 
 TOLERANCE = Fraction(3, 100)
 """Of the prediction: the kernel's own work, and interrupts, count toward the thread that they hit."""

@@ -15,7 +15,7 @@ from pipdsl.backends.skeleton.fit import misfits, native_priorities, used
 from pipdsl.backends.skeleton.targets import TARGETS, Target
 from pipdsl.codes import BAD_OPTION, refusal
 from pipdsl.frontends.notation.names import quote
-from pipdsl.frontends.quantities import remedy_for_unknown
+from pipdsl.frontends.spelling import remedy_for_unknown
 
 _HEADING = "/* A $title skeleton from pipc. Fill in the work and the conditions, and keep the annotations true. */"
 _CONDITION = "int condition(void)\n{\n    static volatile int placeholder;\n    return placeholder;\n}"

@@ -7,7 +7,7 @@ from enum import Enum
 from analyzer.model.ir import Protocol, TaskKind
 from analyzer.model.kernels import KERNELS
 from pipdsl.frontends.notation.names import read_name
-from pipdsl.frontends.quantities import remedy_for_unknown, suggest
+from pipdsl.frontends.spelling import remedy_for_unknown, suggest
 
 
 class Timed(Enum):
@@ -19,10 +19,6 @@ class Timed(Enum):
 
 Reader = Callable[[str], object] | Timed
 """A function raises `ValueError` with a message for the user."""
-
-
-def canonical_key(spelling: str) -> str:
-    return spelling.casefold().replace("-", "_")
 
 
 def _integer(spelling: str) -> int:

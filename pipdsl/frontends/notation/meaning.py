@@ -7,7 +7,7 @@ from analyzer.model.diagnostics import Diagnostic, Label
 from analyzer.model.ir import Section, System, Task, TaskKind, walk_holding
 from analyzer.model.time import format_time
 from pipdsl.frontends.notation import codes
-from pipdsl.frontends.quantities import suggest
+from pipdsl.frontends.spelling import did_you_mean
 
 _MOST_SUGGESTIONS = 10
 """Each one reads all names."""
@@ -65,6 +65,6 @@ def unused_resources(draft: System) -> Iterator[Diagnostic]:
     """A declaration with a mistyped name would leave the real resource an inheriting mutex."""
     unused = [resource for name, resource in draft.resources.items() if name not in draft.used_resources]
     for index, resource in enumerate(unused):
-        meant = suggest(resource.name, sorted(draft.used_resources)) if index < _MOST_SUGGESTIONS else None
-        remedy = f"did you mean '{meant}'?" if meant else "remove the declaration, or correct its name"
+        suggestion = did_you_mean(resource.name, sorted(draft.used_resources)) if index < _MOST_SUGGESTIONS else None
+        remedy = suggestion or "remove the declaration, or correct its name"
         yield Diagnostic(codes.UNUSED_RESOURCE, f"no task uses the resource {resource.name}", resource.span, remedy)

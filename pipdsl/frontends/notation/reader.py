@@ -2,21 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 from lark import Token
 
 from analyzer.model.diagnostics import Code, Diagnostic, InputError, Span, Waiver
 from analyzer.model.ir import MAX_DEPTH, Acquire, Body, Choice, Repeat, Section, Step, Unmodelled, Wait
-from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, simplest
+from analyzer.model.time import Time
 from pipdsl.frontends.codes import LIMIT_EXCEEDED
 from pipdsl.frontends.notation import codes
-from pipdsl.frontends.notation.keys import Reader, Timed, canonical_key, remedy_for_key
+from pipdsl.frontends.notation.keys import Reader, Timed, remedy_for_key
 from pipdsl.frontends.notation.names import read_name
 from pipdsl.frontends.notation.statements import Statement
 from pipdsl.frontends.notation.syntax import Node, span_of
-from pipdsl.frontends.quantities import parse_time, remedy_for_unknown
+from pipdsl.frontends.quantities import parse_duration
+from pipdsl.frontends.spelling import canonical_key, remedy_for_unknown
 
 LEAKED = "leaked"
 _MODIFIERS = (Acquire.TRY.value, Acquire.TIMED.value, LEAKED)
@@ -33,12 +33,6 @@ class Notes:
 
     def report(self, code: Code, message: str, span: Span, remedy: str | None = None) -> None:
         self.findings.append(Diagnostic(code, message, span, remedy))
-
-
-@lru_cache(maxsize=4096)
-def _read_time(spelling: str) -> tuple[Time, bool]:
-    value, unit = parse_time(spelling)
-    return simplest(value * NANOSECONDS_PER_UNIT[unit] if unit else value), unit is not None
 
 
 class StatementReader:
@@ -101,7 +95,7 @@ class StatementReader:
 
     def _time(self, token: Token) -> Time | None:
         try:
-            time, has_unit = _read_time(token.value)
+            time, has_unit = parse_duration(token.value)
         except ValueError as error:
             self._notes.report(codes.BAD_VALUE, str(error), self.span(token))
             return None

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from analyzer.model.diagnostics import Span
-from pipdsl.frontends.notation.keys import SETTING_KEYS, canonical_key
+from pipdsl.frontends.notation.keys import SETTING_KEYS
 from pipdsl.frontends.notation.names import QUOTED, STEP_KEYWORDS, WORD
+from pipdsl.frontends.spelling import canonical_key
 
 _FIRST_WORD = re.compile(rf"\s*(?P<word>{WORD})(?P<equals>\s*=)?")
 _STRING = re.compile(rf'{QUOTED}|".*')

@@ -10,10 +10,10 @@ from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 import grammar
 from analyzer.model.diagnostics import Diagnostic, InputError, Label, Span
 from pipdsl.frontends.notation import codes
-from pipdsl.frontends.notation.keys import RESOURCE_KEYS, SETTING_KEYS, TASK_KEYS, canonical_key
+from pipdsl.frontends.notation.keys import RESOURCE_KEYS, SETTING_KEYS, TASK_KEYS
 from pipdsl.frontends.notation.names import QUOTED, STEP_KEYWORDS, WORD
 from pipdsl.frontends.notation.statements import Statement
-from pipdsl.frontends.quantities import suggest
+from pipdsl.frontends.spelling import canonical_key, did_you_mean
 
 Node: TypeAlias = Tree[Token]
 
@@ -97,8 +97,8 @@ def _remedy(before: str, culprit: str, after: str) -> str | None:
 
 
 def _remedy_for_word(previous: str, word: str, after: str) -> str:
-    if keyword := suggest(word, (*STEP_KEYWORDS, *_KEYS)):
-        return f"did you mean '{keyword}'?"
+    if suggestion := did_you_mean(word, (*STEP_KEYWORDS, *_KEYS)):
+        return suggestion
     if after.startswith(":"):
         return f"a section stands in brackets, as in [{word}:5]"
     if previous.rpartition("=")[2][:1].isdigit():

@@ -22,7 +22,7 @@ from pipdsl.frontends.c.apis.model import (
     Rule,
     parse_expression,
 )
-from pipdsl.frontends.quantities import remedy_for_unknown
+from pipdsl.frontends.spelling import remedy_for_unknown
 
 _SIGNATURE = re.compile(r"\s*([A-Za-z_]\w*)\s*(?:\(\s*((?:[A-Za-z_]\w*\s*,\s*)*[A-Za-z_]\w*)?\s*\))?\s*", re.ASCII)
 _KEYS = (

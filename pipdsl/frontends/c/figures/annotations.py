@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from analyzer.model.diagnostics import Diagnostic, Span
 from pipdsl.frontends.c.figures.codes import BAD_ANNOTATION
-from pipdsl.frontends.c.figures.keys import FLAGS, KEYS, TIMES, Mistake, Setting, canonical, read_value
+from pipdsl.frontends.c.figures.keys import FLAGS, KEYS, TIMES, Mistake, Setting, read_value
 from pipdsl.frontends.c.reading.program import Comment
-from pipdsl.frontends.quantities import remedy_for_unknown, suggest
+from pipdsl.frontends.spelling import canonical_key, did_you_mean, remedy_for_unknown, suggest
 
 _KINDS = ("task", "interrupt", "mutex", "system", "ignore")
 _NAMED_KINDS = {"mutex": "the mutex's name", "ignore": "the code of the finding"}
@@ -119,7 +119,7 @@ def _continues(text: str) -> bool:
     if match is None:
         return False
     if match["alone"] is not None:
-        return canonical(match["word"]) in FLAGS
+        return canonical_key(match["word"]) in FLAGS
     return bool(match["tight"]) or suggest(match["word"], _ALL_KEYS) is not None
 
 
@@ -165,7 +165,7 @@ class _Parser:
         """Read the kind, and give the name that some kinds have and the rest of the line."""
         head = _HEAD.match(line.text)
         assert head is not None
-        word = canonical(head["word"] or "")
+        word = canonical_key(head["word"] or "")
         if word not in _KINDS:
             if word and word not in _ALL_KEYS:
                 raise Mistake(
@@ -190,7 +190,7 @@ class _Parser:
         self.place = line.span._replace(column=start, end_line=line.span.line, end_column=line.span.column + end)
         if match is None:
             raise Mistake(f"expected key=value, not '{text[position:end]}'", self._usage())
-        key = canonical(match[1])
+        key = canonical_key(match[1])
         if key not in KEYS[self._kind]:
             raise Mistake(f"unknown key '{match[1]}'", self._remedy_for_key(match[1], bool(match[2])))
         if key in self._settings:
@@ -207,11 +207,11 @@ class _Parser:
         return f"the keys here are {', '.join(KEYS[self._kind])}; put remarks after --"
 
     def _remedy_for_key(self, word: str, has_value: bool) -> str:
-        owner = next((kind for kind, keys in KEYS.items() if canonical(word) in keys), None)
+        owner = next((kind for kind, keys in KEYS.items() if canonical_key(word) in keys), None)
         if owner is not None:
             return f"it belongs in {'an annotation on a call' if owner == 'call' else f'@pip {owner}'}"
-        if suggestion := suggest(word, KEYS[self._kind]):
-            return f"did you mean '{suggestion}'?"
+        if suggestion := did_you_mean(word, KEYS[self._kind]):
+            return suggestion
         if self._kind == "task" and not has_value and not self._settings:
             return f"did you mean 'name={word}'?"
         return self._usage()
@@ -224,5 +224,5 @@ def _value(key: str, text: str, start: int) -> tuple[str, int]:
     if key == "calls":
         end = _end(_MORE_NAMES, text, end)
     elif key in TIMES and text[end - 1].isdigit() and (unit := _UNIT.match(text, end)):
-        end = end if canonical(unit[1]) in FLAGS else unit.end()
+        end = end if canonical_key(unit[1]) in FLAGS else unit.end()
     return _unquoted(text[start:end]), end

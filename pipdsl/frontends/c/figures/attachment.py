@@ -13,7 +13,7 @@ from pipdsl.frontends.c.figures.keys import Setting
 from pipdsl.frontends.c.figures.sites import Site, Sites
 from pipdsl.frontends.c.figures.timing_file import Entry
 from pipdsl.frontends.c.reading.program import Function, Program, Unparsed, span_of
-from pipdsl.frontends.quantities import suggest
+from pipdsl.frontends.spelling import did_you_mean
 
 _MAX_SUGGESTIONS = 20  # each compares with every name
 _REMOVE = "remove the entry; pipc init adds those that are missing"
@@ -170,8 +170,8 @@ class Attachments:
 
     def _remedy(self, entry: Entry, word: str, known: Collection[str]) -> str:
         is_worth_it = entry.settings and word not in known and len(self.findings) < _MAX_SUGGESTIONS
-        close = suggest(word, known) if is_worth_it else None
-        return f"did you mean '{close}'? If not, {_REMOVE}" if close else _REMOVE
+        suggestion = did_you_mean(word, known) if is_worth_it else None
+        return f"{suggestion} If not, {_REMOVE}" if suggestion else _REMOVE
 
     def _unused(self, entry: Entry, cause: str, remedy: str) -> None:
         if entry.settings:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from analyzer.model.diagnostics import Span
 from analyzer.model.ir import Protocol
 from analyzer.model.kernels import KERNELS
-from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, simplest
-from pipdsl.frontends.quantities import parse_time, remedy_for_unknown
+from pipdsl.frontends.quantities import Duration, parse_duration
+from pipdsl.frontends.spelling import remedy_for_unknown
 
 MAX_INSTANCES = 1_000
 MAX_NAME_LENGTH = 200
@@ -20,12 +20,6 @@ class Mistake(Exception):
         self.remedy = remedy
 
 
-class Duration(NamedTuple):
-    value: Time
-    """In nanoseconds, if it has a unit."""
-    has_unit: bool
-
-
 class Setting(NamedTuple):
     value: Any
     span: Span
@@ -33,10 +27,9 @@ class Setting(NamedTuple):
 
 def _time(text: str) -> Duration:
     try:
-        value, unit = parse_time(text)
+        return parse_duration(text)
     except ValueError as error:
         raise Mistake(str(error)) from None
-    return Duration(simplest(value * NANOSECONDS_PER_UNIT[unit] if unit else value), unit is not None)
 
 
 def _positive_time(text: str) -> Duration:
@@ -116,10 +109,6 @@ KEYS: dict[str, dict[str, Callable[[str], Any]]] = {
 }
 FLAGS = frozenset(key for keys in KEYS.values() for key, read in keys.items() if read is _flag)
 TIMES = frozenset(key for keys in KEYS.values() for key, read in keys.items() if read in (_time, _positive_time))
-
-
-def canonical(word: str) -> str:
-    return word.lower().replace("-", "_")
 
 
 def read_value(kind: str, key: str, text: str) -> Any:

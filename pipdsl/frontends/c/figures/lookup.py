@@ -11,12 +11,13 @@ from pipdsl.frontends.c.figures.annotations import Annotation, parse_annotations
 from pipdsl.frontends.c.figures.attachment import Attachments, Subject
 from pipdsl.frontends.c.figures.codes import CONFLICTING_FIGURES, STRAY_ANNOTATION, UNUSED_FIGURE
 from pipdsl.frontends.c.figures.facts import CallFacts, MutexFacts, SystemFacts, TaskFacts
-from pipdsl.frontends.c.figures.keys import Duration, Setting
+from pipdsl.frontends.c.figures.keys import Setting
 from pipdsl.frontends.c.figures.timing_file import parse_timing
 from pipdsl.frontends.c.reading.limits import deep_recursion
 from pipdsl.frontends.c.reading.program import Function, Program, span_of
-from pipdsl.frontends.quantities import suggest
+from pipdsl.frontends.quantities import Duration
 from pipdsl.frontends.source import read_source
+from pipdsl.frontends.spelling import did_you_mean
 
 
 def read_figures(program: Program, timing: str | os.PathLike[str] | None = None) -> "Figures":
@@ -112,8 +113,7 @@ class Figures:
         for subject, settings in self.attachments.settings.items():
             span = next(iter(settings.values())).span
             if subject.kind == "mutex" and subject.thing not in mutexes and subject not in self._asked:
-                close = suggest(str(subject.thing), mutexes)
-                remedy = f"did you mean '{close}'?" if close else "use the name that pipc check shows"
+                remedy = did_you_mean(str(subject.thing), mutexes) or "use the name that pipc check shows"
                 yield Diagnostic(UNUSED_FIGURE, f"no task uses a mutex named {subject.thing}", span, remedy)
             elif subject.task is not None and subject not in self._asked:
                 message = f"this entry is not used: its function has no task named {subject.task}"
@@ -140,8 +140,7 @@ def _unknown_targets(attachments: Attachments) -> Iterator[Diagnostic]:
     for settings in attachments.settings.values():
         for name in settings["calls"].value if "calls" in settings else ():
             if name not in functions:
-                close = suggest(name, functions)
-                remedy = f"did you mean '{close}'?" if close else "add its file, or leave it out if it takes no lock"
+                remedy = did_you_mean(name, functions) or "add its file, or leave it out if it takes no lock"
                 yield Diagnostic(
                     STRAY_ANNOTATION, f"there is no such function as {name}", settings["calls"].span, remedy
                 )

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from analyzer.model.diagnostics import Diagnostic, Source, Span
 from pipdsl.frontends.c.figures.codes import BAD_TIMING_FILE
-from pipdsl.frontends.c.figures.keys import KEYS, Mistake, Setting, canonical, read_value
-from pipdsl.frontends.quantities import remedy_for_unknown
+from pipdsl.frontends.c.figures.keys import KEYS, Mistake, Setting, read_value
+from pipdsl.frontends.spelling import canonical_key, remedy_for_unknown
 
 FORMAT = 1
 
@@ -70,7 +70,7 @@ class _Reader:
                 lines = {}
                 self._tables.setdefault(header[1], []).append((number, lines))
             elif assignment := _ASSIGNMENT.match(line):
-                lines.setdefault(canonical(assignment[1]), number)
+                lines.setdefault(canonical_key(assignment[1]), number)
 
     def check_format(self, document: dict[str, Any]) -> bool:
         version = next((value for name, value in document.items() if name.lower() == "format"), None)
@@ -81,7 +81,7 @@ class _Reader:
         return str(version) == str(FORMAT)
 
     def read(self, name: str, value: Any) -> list[Entry]:
-        kind, places = canonical(name), self._tables.get(name, [])
+        kind, places = canonical_key(name), self._tables.get(name, [])
         first_line = places[0][0] if places else self._top.get(kind, 0)
         tables = value if isinstance(value, list) else [value]
         if kind not in _SELECTORS:
@@ -96,14 +96,14 @@ class _Reader:
 
     def _entry(self, kind: str, table: dict[str, Any], line: int, lines: dict[str, int]) -> Entry:
         entry = Entry(
-            kind, {}, {}, {canonical(k): lines.get(canonical(k), line) for k in table}, Span(self._path, line)
+            kind, {}, {}, {canonical_key(k): lines.get(canonical_key(k), line) for k in table}, Span(self._path, line)
         )
         errors_before = len(self._errors)
         for word, value in table.items():
             try:
                 self._add(entry, word, _as_text(word, value))
             except Mistake as mistake:
-                self._error(str(mistake), entry.lines[canonical(word)], mistake.remedy)
+                self._error(str(mistake), entry.lines[canonical_key(word)], mistake.remedy)
         required = [*_SELECTORS[kind][0], *(["reason"] if kind == "ignore" else [])]
         missing = [key for key in required if key not in entry.selectors and key not in entry.settings]
         if missing and len(self._errors) == errors_before:
@@ -111,7 +111,7 @@ class _Reader:
         return entry
 
     def _add(self, entry: Entry, word: str, text: str) -> None:
-        key = canonical(word)
+        key = canonical_key(word)
         selectors = [key for keys in _SELECTORS[entry.kind] for key in keys]
         if key not in selectors and key not in KEYS[entry.kind]:
             raise Mistake(f"unknown key '{word}'", remedy_for_unknown(word, [*selectors, *KEYS[entry.kind]]))
@@ -128,7 +128,7 @@ class _Reader:
 
 def _as_text(key: str, value: Any) -> str:
     """Empty for a figure that is not filled in yet."""
-    if canonical(key) == "calls" and isinstance(value, list) and all(isinstance(each, str) for each in value):
+    if canonical_key(key) == "calls" and isinstance(value, list) and all(isinstance(each, str) for each in value):
         return ",".join(value) or "none"
     if not isinstance(value, (str, int)) or (isinstance(value, int) and abs(value) >= 1 << 64):
         raise Mistake(f"{key} must be one word, number or time", f'write {key} = "..."')
