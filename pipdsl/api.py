@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from analyzer.model.budget import DEFAULT_TIME_LIMIT, Budget, Progress
+from analyzer.model.diagnostics import refusal
 from analyzer.model.ir import System
 from analyzer.model.kernels import KERNELS, Kernel
 from analyzer.results.analysis import Analysis, Method
-from pipdsl.codes import BAD_OPTION, refusal
+from pipdsl.codes import BAD_OPTION
 from pipdsl.frontends.inputs import Inputs, Paths, StrPath
 from pipdsl.frontends.spelling import remedy_for_unknown
 from pipdsl.reports.json.result import to_dict

@@ -1,14 +1,9 @@
 """What can be wrong with a call, as opposed to the files that it names."""
 
-from analyzer.model.diagnostics import Code, Diagnostic, InputError, Severity
+from analyzer.model.diagnostics import Code, Severity
 
 BAD_OPTION = Code("bad-option", Severity.ERROR, "A command or an option is missing, unknown or has an unusable value.")
 BAD_INPUT_PATH = Code(
     "bad-input-path", Severity.ERROR, "An input does not exist, is neither notation nor C, or mixes the two."
 )
 CANNOT_WRITE = Code("cannot-write", Severity.ERROR, "The output cannot be written. An older output is left whole.")
-
-
-def refusal(code: Code, message: str, remedy: str | None = None) -> InputError:
-    """The error for a fault that has no place in a source file."""
-    return InputError([Diagnostic(code, message, remedy=remedy)])

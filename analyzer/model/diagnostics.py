@@ -80,6 +80,11 @@ class InputError(Exception):
         super().__init__("\n".join(f"{d.span}: {d.message}" if d.span else d.message for d in self.diagnostics))
 
 
+def refusal(code: Code, message: str, remedy: str | None = None, span: Span | None = None) -> InputError:
+    """The error for a single fault."""
+    return InputError([Diagnostic(code, message, span, remedy)])
+
+
 class Source(NamedTuple):
     """An input file: the hash of its bytes, and its decoded text (lines end in `\\n`) for excerpts."""
 

@@ -4,11 +4,12 @@ import argparse
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from analyzer.model.diagnostics import refusal
 from pipdsl.api import choose
 from pipdsl.cli import commands, options
 from pipdsl.cli.options import Parser
 from pipdsl.cli.status import ExitStatus
-from pipdsl.codes import BAD_OPTION, refusal
+from pipdsl.codes import BAD_OPTION
 from pipdsl.version import VERSION
 
 _ABOUT = "Deadlock, exact blocking times and deadlines of real-time tasks under priority inheritance."

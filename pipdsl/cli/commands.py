@@ -6,6 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from analyzer.model.diagnostics import refusal
 from analyzer.model.ir import System, TaskKind
 from analyzer.model.kernels import KERNELS
 from analyzer.model.wording import listed
@@ -15,7 +16,7 @@ from pipdsl.cli.console import StatusLine, as_lines, print_lines, tell
 from pipdsl.cli.delivery import deliver_document, deliver_lines, deliver_result, deliver_translation, tell_verdict
 from pipdsl.cli.files import check_destination, write_file
 from pipdsl.cli.status import ExitStatus
-from pipdsl.codes import BAD_OPTION, refusal
+from pipdsl.codes import BAD_OPTION
 from pipdsl.frontends.inputs import Inputs
 from pipdsl.frontends.spelling import suggest
 from pipdsl.reports.json.values import dumps

@@ -10,7 +10,8 @@ from time import monotonic
 from typing import TextIO
 
 from analyzer.model.budget import Progress
-from pipdsl.codes import CANNOT_WRITE, refusal
+from analyzer.model.diagnostics import refusal
+from pipdsl.codes import CANNOT_WRITE
 from pipdsl.reports.text.lines import Line, render
 from pipdsl.reports.wording.characters import printable
 

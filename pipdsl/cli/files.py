@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from pipdsl.codes import CANNOT_WRITE, refusal
+from analyzer.model.diagnostics import refusal
+from pipdsl.codes import CANNOT_WRITE
 
 
 def check_destination(path: Path, inputs: Iterable[str | Path]) -> None:

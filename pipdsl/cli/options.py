@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import NoReturn
 
 from analyzer.model.budget import DEFAULT_TIME_LIMIT, VERIFY_TIME_LIMIT
+from analyzer.model.diagnostics import refusal
 from analyzer.model.kernels import KERNELS
 from analyzer.results.analysis import Method
 from pipdsl.api import choose
 from pipdsl.cli.commands import TIMING_FILE
 from pipdsl.cli.console import print_lines
-from pipdsl.codes import BAD_OPTION, refusal
+from pipdsl.codes import BAD_OPTION
 
 _INSTEAD_OF_PRINTING = "write to OUT instead of standard output"
 

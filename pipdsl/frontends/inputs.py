@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
+from analyzer.model.diagnostics import refusal
 from analyzer.model.ir import System
-from pipdsl.codes import BAD_INPUT_PATH, BAD_OPTION, refusal
+from pipdsl.codes import BAD_INPUT_PATH, BAD_OPTION
 
 StrPath: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = StrPath | Iterable[StrPath]

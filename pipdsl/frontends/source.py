@@ -7,7 +7,7 @@ from functools import partial
 from hashlib import sha256
 from itertools import islice
 
-from analyzer.model.diagnostics import Code, Diagnostic, InputError, Source, Span
+from analyzer.model.diagnostics import Source, Span, refusal
 from pipdsl.frontends.codes import LIMIT_EXCEEDED, UNREADABLE_FILE
 
 MAX_FILE_BYTES = 32 * 2**20
@@ -39,7 +39,7 @@ def read_source(path: str | os.PathLike[str]) -> Source:
             data = b"".join(islice(iter(partial(file.read, _BLOCK_BYTES), b""), MAX_FILE_BYTES // _BLOCK_BYTES + 1))
     except (OSError, ValueError) as error:
         cause = "it is a folder" if os.path.isdir(name) else getattr(error, "strerror", None) or str(error)
-        raise _refusal(UNREADABLE_FILE, name, f"cannot read the file: {cause}", "check the path") from None
+        raise refusal(UNREADABLE_FILE, f"cannot read the file: {cause}", "check the path", Span(name)) from None
     _check_size(data, name)
     text, guessed_encoding = _decode(data, name)
     return Source(name, sha256(data).hexdigest(), _tidy(text, name), guessed_encoding)
@@ -55,7 +55,7 @@ def source_from_text(text: str, name: str = "<text>") -> Source:
 def _check_size(data: bytes, name: str) -> None:
     if len(data) > MAX_FILE_BYTES:
         message = f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
-        raise _refusal(LIMIT_EXCEEDED, name, message, "split it, or check that it is the file you meant")
+        raise refusal(LIMIT_EXCEEDED, message, "split it, or check that it is the file you meant", Span(name))
 
 
 def _decode(data: bytes, name: str) -> tuple[str, str | None]:
@@ -67,7 +67,7 @@ def _decode(data: bytes, name: str) -> tuple[str, str | None]:
         if encoding is None:
             return _decode_legacy(data.removeprefix(codecs.BOM_UTF8))
         message = f"the file begins as {encoding.upper()} text, but is damaged or cut short"
-        raise _refusal(UNREADABLE_FILE, name, message, "save it again as UTF-8") from None
+        raise refusal(UNREADABLE_FILE, message, "save it again as UTF-8", Span(name)) from None
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -109,12 +109,10 @@ def _is_valid(data: bytes, encoding: str) -> bool:
 def _tidy(text: str, name: str) -> str:
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in text:
-        raise _refusal(UNREADABLE_FILE, name, "this is not a text file: it holds zero bytes", "save it as UTF-8 text")
+        raise refusal(
+            UNREADABLE_FILE, "this is not a text file: it holds zero bytes", "save it as UTF-8 text", Span(name)
+        )
     if not text.isascii():
         text = _UNUSUAL_SPACE.sub(" ", _INVISIBLE.sub("", text))
     text = _LINE_END.sub("\n", text)
     return text if text.endswith("\n") or not text else text + "\n"
-
-
-def _refusal(code: Code, name: str, message: str, remedy: str) -> InputError:
-    return InputError([Diagnostic(code, message, Span(name), remedy)])

@@ -3,6 +3,7 @@
 from fractions import Fraction
 from typing import NamedTuple
 
+from analyzer.model.diagnostics import refusal
 from analyzer.model.kernels import TEXTBOOK
 from analyzer.model.schedule import Action, Stimulus, Witness
 from analyzer.model.time import Time, format_time
@@ -10,7 +11,7 @@ from analyzer.results.analysis import Analysis
 from pipdsl.backends.codes import CANNOT_REPLAY
 from pipdsl.backends.replay.plan import make_plan
 from pipdsl.backends.replay.runner import run
-from pipdsl.codes import BAD_OPTION, refusal
+from pipdsl.codes import BAD_OPTION
 from pipdsl.frontends.spelling import remedy_for_unknown
 
 TOLERANCE = Fraction(3, 100)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import NamedTuple
 
-from analyzer.model.diagnostics import InputError
+from analyzer.model.diagnostics import InputError, refusal
 from analyzer.model.ir import Acquire, Protocol, Resource, System, Task
 from analyzer.model.kernels import TEXTBOOK
 from analyzer.model.schedule import Action, Event, EventKind, Trace, Witness
@@ -16,7 +16,6 @@ from analyzer.model.time import Time
 from analyzer.scheduler.program import Program, resists_preemption
 from analyzer.scheduler.simulator import Simulator, worst_interval
 from pipdsl.backends.codes import CANNOT_REPLAY
-from pipdsl.codes import refusal
 
 SPAN_NANOSECONDS = 100_000_000
 """The blocking is scaled to this, and all other work to at most this. Linux throttles real-time threads at 0.95 s."""

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from analyzer.model.diagnostics import refusal
 from pipdsl.backends.codes import REPLAY_FAILED, REPLAY_UNAVAILABLE
 from pipdsl.backends.replay.plan import Plan
-from pipdsl.codes import refusal
 
 _RUNS = 3
 _RUN_SECONDS = 10

@@ -8,12 +8,12 @@ from string import Template
 from textwrap import indent
 from unicodedata import normalize
 
-from analyzer.model.diagnostics import InputError, Span
+from analyzer.model.diagnostics import InputError, Span, refusal
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, System, Task, TaskKind, Wait
 from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, format_time
 from pipdsl.backends.skeleton.fit import misfits, native_priorities, used
 from pipdsl.backends.skeleton.targets import TARGETS, Target
-from pipdsl.codes import BAD_OPTION, refusal
+from pipdsl.codes import BAD_OPTION
 from pipdsl.frontends.notation.names import quote
 from pipdsl.frontends.spelling import remedy_for_unknown
 

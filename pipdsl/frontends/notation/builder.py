@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from analyzer.model.assemble import assemble
-from analyzer.model.diagnostics import Diagnostic, InputError, Label, Source, Span
+from analyzer.model.diagnostics import Diagnostic, InputError, Label, Source, Span, refusal
 from analyzer.model.ir import Protocol, Resource, System, Task
 from pipdsl.frontends.codes import LIMIT_EXCEEDED
 from pipdsl.frontends.notation import codes
@@ -51,7 +51,7 @@ class _Builder:
         statements = list(islice(split_statements(source.path, text), room + 1))
         if len(statements) > room:
             message = f"there are more tasks and declarations than the limit of {MAX_STATEMENTS:,}"
-            raise InputError([Diagnostic(LIMIT_EXCEEDED, message, statements[-1].span)])
+            raise refusal(LIMIT_EXCEEDED, message, span=statements[-1].span)
         statements = without_titles(statements, self._notes.findings)
         if not statements:
             self._report_no_tasks(source.path)

@@ -6,7 +6,7 @@ from typing import Any
 
 from lark import Token
 
-from analyzer.model.diagnostics import Code, Diagnostic, InputError, Span, Waiver
+from analyzer.model.diagnostics import Code, Diagnostic, Span, Waiver, refusal
 from analyzer.model.ir import MAX_DEPTH, Acquire, Body, Choice, Repeat, Section, Step, Unmodelled, Wait
 from analyzer.model.time import Time
 from pipdsl.frontends.codes import LIMIT_EXCEEDED
@@ -173,7 +173,7 @@ class StatementReader:
     def _deeper(self, depth: int, at: Token) -> int:
         if depth >= MAX_DEPTH:
             message = f"sections, choices and repeats nest deeper than the limit of {MAX_DEPTH}"
-            raise InputError([Diagnostic(LIMIT_EXCEEDED, message, self.span(at))])
+            raise refusal(LIMIT_EXCEEDED, message, span=self.span(at))
         return depth + 1
 
 

@@ -7,7 +7,7 @@ from enum import StrEnum
 from fractions import Fraction
 from typing import Any, NoReturn, TypeVar
 
-from analyzer.model.diagnostics import Diagnostic, InputError, Label, Span
+from analyzer.model.diagnostics import InputError, Label, Span, refusal
 from analyzer.model.time import Time, simplest
 from pipdsl.frontends.saved_result.codes import BAD_RESULT
 
@@ -19,7 +19,7 @@ _ROUNDING = Fraction(1, 2**50)
 
 
 def bad_result(message: str) -> InputError:
-    return InputError([Diagnostic(BAD_RESULT, message, remedy="save one with `pipc analyze --format json -o FILE`")])
+    return refusal(BAD_RESULT, message, "save one with `pipc analyze --format json -o FILE`")
 
 
 class Field:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from analyzer.model.diagnostics import Diagnostic, InputError, Span
+from analyzer.model.diagnostics import Span, refusal
 from pipdsl.frontends.c.figures.attachment import Subject
 from pipdsl.frontends.c.figures.codes import BAD_TIMING_FILE
 from pipdsl.frontends.c.figures.facts import CallGap, Gap, MutexGap, TaskGap
@@ -86,7 +86,7 @@ def _update(lines: list[str], entry: Entry, subjects: list[Subject], missing: li
     """Refresh the hint on an entry's header and add keys, leaving every line at its index."""
     if not entry.span.line:
         message = f"pipc init cannot add to a {entry.kind} that is written as an inline table"
-        raise InputError([Diagnostic(BAD_TIMING_FILE, message, entry.span, f"start each with [[{entry.kind}]]")])
+        raise refusal(BAD_TIMING_FILE, message, f"start each with [[{entry.kind}]]", entry.span)
     index = entry.span.line - 1
     header = _OWN_HEADER.fullmatch(lines[index])
     if header and entry.kind in ("task", "call"):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from analyzer.model.diagnostics import Diagnostic, InputError
+from analyzer.model.diagnostics import refusal
 from pipdsl.frontends.c.reading import limits
 from pipdsl.frontends.c.reading.codes import C_TEXT
 from pipdsl.frontends.c.reading.lexer import Directive, LexedFile
@@ -38,13 +38,13 @@ def find_conditionals(file: LexedFile) -> Conditionals:
                 raise limits.exceeded("the nesting of #if", limits.MAX_NESTING, part.span, "nest fewer of them")
         elif part.name in _ALTERNATIVE or part.name == "endif":
             if not unclosed:
-                raise InputError([Diagnostic(C_TEXT, f"#{part.name} without #if", part.span, "remove it")])
+                raise refusal(C_TEXT, f"#{part.name} without #if", "remove it", part.span)
             unclosed[-1].append((index, part))
             if part.name == "endif":
                 _close(unclosed.pop(), found)
     if unclosed:
         opening = unclosed[-1][0][1]
-        raise InputError([Diagnostic(C_TEXT, f"this #{opening.name} is never closed", opening.span, "add #endif")])
+        raise refusal(C_TEXT, f"this #{opening.name} is never closed", "add #endif", opening.span)
     return found
 
 

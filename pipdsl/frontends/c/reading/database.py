@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from analyzer.model.diagnostics import Diagnostic, InputError, Source, Span
+from analyzer.model.diagnostics import InputError, Source, Span, refusal
 from pipdsl.frontends.c.reading.codes import C_INPUT
 from pipdsl.frontends.source import read_source
 
@@ -49,7 +49,7 @@ def read_database(source: Source) -> list[tuple[str, Options]]:
 
 def _unusable(span: Span, cause: str) -> InputError:
     remedy = "name C files, a folder, or the compile_commands.json that your build writes"
-    return InputError([Diagnostic(C_INPUT, f"this is no compilation database: {cause}", span, remedy)])
+    return refusal(C_INPUT, f"this is no compilation database: {cause}", remedy, span)
 
 
 def _split(command: str) -> list[str]:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from analyzer.model.diagnostics import Diagnostic, InputError, Span
+from analyzer.model.diagnostics import Span, refusal
 from pipdsl.frontends.c.reading.codes import C_TEXT
 
 _TOKEN = re.compile(
@@ -160,5 +160,5 @@ def _directive(hash_mark: Token, tokens: list[Token]) -> Directive:
 def _closed(comment: str, span: Span) -> str:
     if comment.startswith("/*") and not comment[2:].endswith("*/"):
         start = Span(span.file, span.line, span.column)
-        raise InputError([Diagnostic(C_TEXT, "this comment is never closed", start, "end it with */")])
+        raise refusal(C_TEXT, "this comment is never closed", "end it with */", start)
     return comment

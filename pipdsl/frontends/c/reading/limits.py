@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from analyzer.model.diagnostics import Diagnostic, InputError, Span
+from analyzer.model.diagnostics import InputError, Span, refusal
 from pipdsl.frontends.codes import LIMIT_EXCEEDED
 
 MAX_INCLUDE_DEPTH = 200
@@ -25,7 +25,7 @@ _FRAMES_PER_LEVEL = 40
 
 
 def exceeded(what: str, limit: int, span: Span, remedy: str) -> InputError:
-    return InputError([Diagnostic(LIMIT_EXCEEDED, f"{what} exceeds the limit of {limit:,}", span, remedy)])
+    return refusal(LIMIT_EXCEEDED, f"{what} exceeds the limit of {limit:,}", remedy, span)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from analyzer.model.diagnostics import Diagnostic, InputError, Source, Span
+from analyzer.model.diagnostics import Source, Span, refusal
 from pipdsl.frontends.c.reading.codes import C_INPUT
 from pipdsl.frontends.c.reading.database import Options, read_database
 from pipdsl.frontends.source import read_source
@@ -31,7 +31,7 @@ class Project:
 def find_project(paths: Sequence[str], options: Options) -> Project:
     for folder in options.include_dirs:
         if not os.path.isdir(folder):
-            raise InputError([Diagnostic(C_INPUT, "-I names no folder", Span(folder), "check the path")])
+            raise refusal(C_INPUT, "-I names no folder", "check the path", Span(folder))
     project = Project()
     for path in map(os.path.normpath, paths):
         if os.path.isdir(path):
@@ -54,7 +54,7 @@ def is_header(path: str) -> bool:
 def _add_all(project: Project, origin: str, candidates: list[Job]) -> None:
     jobs = [job for job in candidates if job.path.lower().endswith(".c")]
     if not jobs:
-        raise InputError([Diagnostic(C_INPUT, "there is no .c file in it", Span(origin), "name the C sources")])
+        raise refusal(C_INPUT, "there is no .c file in it", "name the C sources", Span(origin))
     project.jobs += jobs
     project.headers += [job.path for job in candidates if is_header(job.path)]
     project.cpp_files += [job.path for job in candidates if job.path.lower().endswith(_CPP_ENDINGS)]
@@ -75,4 +75,4 @@ def _files_under(root: str) -> Iterator[str]:
 
 def _refuse_folder(error: OSError) -> None:
     message = f"cannot read the folder: {error.strerror}"
-    raise InputError([Diagnostic(C_INPUT, message, Span(str(error.filename)), "check its permissions")])
+    raise refusal(C_INPUT, message, "check its permissions", Span(str(error.filename)))

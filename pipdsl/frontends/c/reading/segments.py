@@ -11,7 +11,7 @@ from functools import cache
 from importlib.resources import files
 from itertools import chain
 
-from analyzer.model.diagnostics import Diagnostic, InputError
+from analyzer.model.diagnostics import Diagnostic, refusal
 from pipdsl.frontends.c.reading.branches import Branch, find_conditionals
 from pipdsl.frontends.c.reading.codes import C_INPUT, DOUBTFUL_CONDITION, ERROR_DIRECTIVE
 from pipdsl.frontends.c.reading.conditions import Requirement, decide, integer_value
@@ -189,7 +189,7 @@ def _option_macro(text: str) -> Macro:
     name, equals, value = text.partition("=")
     macro = define(lex_line(f"{name} {value if equals else 1}", "<command line>"), overridable=True)
     if macro is None or macro.name != name.partition("(")[0].strip():
-        raise InputError([Diagnostic(C_INPUT, f"-D{text} defines no macro", None, "write -DNAME=VALUE")])
+        raise refusal(C_INPUT, f"-D{text} defines no macro", "write -DNAME=VALUE")
     return macro
 
 
