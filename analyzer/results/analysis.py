@@ -24,9 +24,9 @@ class TaskResult(NamedTuple):
     blocking: Blocking | None = None
     """None after a check alone."""
     classic: ClassicBounds | None = None
-    """None where a duration or a priority is missing."""
+    """None where a missing figure, or something outside the paper's model, can block the task."""
     response: Response | None = None
-    """None for a task with neither period nor deadline."""
+    """None if no deadline is checked: the task has no period and no deadline, or the system has only periods."""
     search_tree: tuple[SearchNode, ...] = ()
     """Under the paper's method."""
 

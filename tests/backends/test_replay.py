@@ -67,7 +67,6 @@ def test_a_run_is_short_whatever_the_durations():
 @pytest.mark.parametrize(
     ("text", "task", "kernel", "words"),
     [
-        (LATE_ENTRY, "J9", None, "no task 'J9'"),
         (LATE_ENTRY, "J1", "zephyr", "the witness is for Zephyr"),
         ("J1 [A:2 [B:1]]\nJ2 [B:2 [A:1]]", "J1", None, "no blocking time"),
         ("resource S protocol=no-preemption\nJ1 ()\nJ2 [S:2]", "J1", None, "non-preemptive region S"),

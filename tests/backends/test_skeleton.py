@@ -104,7 +104,6 @@ def test_a_posix_skeleton_compiles_without_warnings(text):
         ("J1 [leaked A:1]", "posix", "leak"),
         ('"a\\nb" [A:1]', "posix", "control characters"),
         ("\n".join(f"J{n}" for n in range(100)), "posix", "so many different priorities"),
-        ("J1 [A:1]", "vxworks", "unknown target"),
     ],
     ids=lambda value: value[:20],
 )

@@ -41,6 +41,8 @@ def test_the_status_is_the_verdict_in_every_format(write, text, words, status, f
         (["analyze", "a.pip", "--format", "xml"], "text, json, sarif"),
         (["analyze", "a.pip", "--time-limit", "-1"], "not a time limit"),
         (["analyze", "a.pip", "--time-limit", "soon"], "soon"),
+        (["emit", "a.pip", "--target", "vxworks"], "unknown target"),
+        (["replay", "a.pip", "--task", "nobody"], "a task 'nobody'"),
         (["analyze", "a.pip", "--timing", "t.toml"], "apply to C"),
         (["analyze", "a.pip", "--fast"], "--fast"),
         (["explain", "a.pip", "--task", "j1"], "did you mean 'J1'"),

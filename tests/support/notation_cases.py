@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from analyzer.model.assemble import assemble
-from analyzer.model.bodies import time_in_sections
+from analyzer.model.bodies import map_steps, time_in_sections
 from analyzer.model.ir import (
     NOWHERE,
     Acquire,
@@ -96,19 +96,12 @@ def without_places(system):
     """What is left to compare between two texts of one system."""
     return replace(
         system,
-        tasks=tuple(replace(task, body=_unplaced(task.body), span=NOWHERE) for task in system.tasks),
+        tasks=tuple(replace(task, body=map_steps(task.body, _unplaced), span=NOWHERE) for task in system.tasks),
         resources={name: replace(resource, span=NOWHERE) for name, resource in system.resources.items()},
         sources=(),
         diagnostics=(),
     )
 
 
-def _unplaced(body):
-    def unplaced(step):
-        if isinstance(step, Choice):
-            step = replace(step, alternatives=tuple(map(_unplaced, step.alternatives)))
-        if isinstance(step, (Section, Repeat)):
-            step = replace(step, body=_unplaced(step.body))
-        return replace(step, span=NOWHERE)
-
-    return tuple(map(unplaced, body))
+def _unplaced(step):
+    return replace(step, span=NOWHERE)

@@ -11,8 +11,6 @@ from analyzer.results.analysis import Analysis
 from pipdsl.backends.codes import CANNOT_REPLAY
 from pipdsl.backends.replay.plan import make_plan
 from pipdsl.backends.replay.runner import run
-from pipdsl.codes import BAD_OPTION
-from pipdsl.frontends.spelling import remedy_for_unknown
 
 TOLERANCE = Fraction(3, 100)
 """Of the prediction: the kernel's own work, and interrupts, count toward the thread that they hit."""
@@ -52,13 +50,10 @@ def describe(measurement: Measurement) -> str:
 
 
 def _witness(analysis: Analysis, task_name: str) -> Witness:
-    results = {result.task.name: result.blocking for result in analysis.tasks}
-    if task_name not in results:
-        raise refusal(BAD_OPTION, f"there is no task '{task_name}'", remedy_for_unknown(task_name, results))
     if analysis.kernel.variants != (TEXTBOOK,):
         message = f"the witness is for {analysis.kernel.title}, whose inheritance differs from that of Linux"
         raise refusal(CANNOT_REPLAY, message, "add --kernel linux to replay the worst case on Linux")
-    blocking = results[task_name]
+    blocking = next(result.blocking for result in analysis.tasks if result.task.name == task_name)
     if blocking is None or blocking.value is None:
         raise refusal(CANNOT_REPLAY, f"{task_name} has no blocking time to measure", "`pipc analyze` says why")
     if blocking.witness is None and blocking.value:

@@ -26,8 +26,7 @@ def native_priorities(system: System, target: Target) -> dict[int, int]:
 
 
 def used(system: System) -> list[Resource]:
-    names = dict.fromkeys(name for task in system.tasks for name in task.resources)
-    return [system.resources[name] for name in names]
+    return [system.resources[name] for name in system.used_resources]
 
 
 def misfits(system: System, target: Target) -> list[Diagnostic]:

@@ -8,14 +8,12 @@ from string import Template
 from textwrap import indent
 from unicodedata import normalize
 
-from analyzer.model.diagnostics import InputError, Span, refusal
+from analyzer.model.diagnostics import InputError, Span
 from analyzer.model.ir import Acquire, Body, Choice, Repeat, Resource, Section, System, Task, TaskKind, Wait
 from analyzer.model.time import NANOSECONDS_PER_UNIT, Time, format_time
 from pipdsl.backends.skeleton.fit import misfits, native_priorities, used
 from pipdsl.backends.skeleton.targets import TARGETS, Target
-from pipdsl.codes import BAD_OPTION
 from pipdsl.frontends.notation.names import quote
-from pipdsl.frontends.spelling import remedy_for_unknown
 
 _HEADING = "/* A $title skeleton from pipc. Fill in the work and the conditions, and keep the annotations true. */"
 _CONDITION = "int condition(void)\n{\n    static volatile int placeholder;\n    return placeholder;\n}"
@@ -23,8 +21,6 @@ _CONDITION = "int condition(void)\n{\n    static volatile int placeholder;\n    
 
 def emit(system: System, target: str) -> str:
     """C that pipc reads back as the same system. Raises `InputError` for what the target cannot express."""
-    if target not in TARGETS:
-        raise refusal(BAD_OPTION, f"unknown target '{target}'", remedy_for_unknown(target, TARGETS))
     if problems := misfits(system, TARGETS[target]):
         raise InputError(problems, system.sources)
     version_of_target = system.kernel if system.kernel.startswith(f"{target}-") else None
