@@ -8,6 +8,7 @@ from typing import NamedTuple
 from analyzer.model.schedule import Event, EventKind
 from analyzer.model.time import Time
 from analyzer.model.wording import counted, listed
+from analyzer.results.blocking import Blocking
 from pipdsl.reports.schedules.scene import Ending, Scene, Turn
 from pipdsl.reports.wording.phrases import abridged
 
@@ -41,6 +42,14 @@ def tell(scene: Scene) -> Story:
     """Users' names are in the sentences as they were written: escape them for the medium."""
     set_up = [Step(f"{number}.", _set_up_sentence(turn)) for number, turn in enumerate(scene.set_up, 1)]
     return Story(_shorten(set_up), _shorten(list(_action(scene))), _outcome(scene))
+
+
+def discrepancy(scene: Scene, blocking: Blocking) -> str | None:
+    """A warning if the replay does not give what the analysis says that it gives."""
+    expected = blocking.at_least
+    if scene.rejected or scene.ending is not Ending.BOUNDED or expected is None or expected == scene.blocking:
+        return None
+    return f"The analysis expected {scene.time(expected)}. Do not rely on this result."
 
 
 def _shorten(steps: Sequence[Step]) -> tuple[Step, ...]:

@@ -9,7 +9,7 @@ from analyzer.results.analysis import Analysis, TaskResult
 from analyzer.results.blocking import Blocking, Link, Status
 from analyzer.results.classic import Exclusion, SectionRef
 from pipdsl.reports.schedules.scene import Scene, worst_case
-from pipdsl.reports.schedules.story import Step, tell
+from pipdsl.reports.schedules.story import Step, discrepancy, tell
 from pipdsl.reports.schedules.timeline import lay_out
 from pipdsl.reports.text.lines import PAGE_WIDTH, wrapped
 from pipdsl.reports.text.table import aligned
@@ -73,7 +73,7 @@ class _Explanation:
 
     def _schedule(self, scene: Scene) -> Iterator[_Part]:
         story = tell(scene)
-        ending = _prose(story.outcome, evidence.discrepancy(scene, self._blocking))
+        ending = _prose(story.outcome, discrepancy(scene, self._blocking))
         if story.action:
             yield "The set-up (its time does not count)", _steps(story.set_up)
         is_worst = self._blocking.status is not Status.BOUND

@@ -4,7 +4,6 @@ from analyzer.model.ir import System
 from analyzer.model.kernels import TEXTBOOK, Kernel
 from analyzer.model.time import format_time
 from analyzer.results.blocking import Blocking, Cause, Link, Status
-from pipdsl.reports.schedules.scene import Ending, Scene
 
 _REASONS = {
     Cause.DIRECT: "{asker} asks for {resource}",
@@ -49,14 +48,6 @@ def place(system: System, link: Link) -> str:
         return str(task.span)
     section = task.sections[link.section - 1]
     return f"{section.span} from {section.call_path[1].span}" if len(section.call_path) > 1 else str(section.span)
-
-
-def discrepancy(scene: Scene, blocking: Blocking) -> str | None:
-    """A warning if the replay does not give what the analysis says that it gives."""
-    expected = blocking.at_least
-    if scene.rejected or scene.ending is not Ending.BOUNDED or expected is None or expected == scene.blocking:
-        return None
-    return f"The analysis expected {scene.time(expected)}. Do not rely on this result."
 
 
 def classic_caveat(kernel: Kernel) -> str | None:

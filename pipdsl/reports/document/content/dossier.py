@@ -9,7 +9,7 @@ from analyzer.results.timing import Response
 from pipdsl.reports.document.blocks import Block, Paragraph, Reference, Style, Styled, Symbol, Text
 from pipdsl.reports.document.content import schedules
 from pipdsl.reports.schedules.scene import worst_case
-from pipdsl.reports.wording.evidence import discrepancy
+from pipdsl.reports.schedules.story import discrepancy
 from pipdsl.reports.wording.phrases import job_numbers
 
 NONE = "–"
