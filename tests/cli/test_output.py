@@ -22,9 +22,9 @@ class Terminal(io.StringIO):
         return True
 
 
-def process(*words, **environment):
+def process(*words, stdout=subprocess.PIPE, **environment):
     command = [sys.executable, "-m", "pipdsl", *words]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=os.environ | environment)
+    return subprocess.Popen(command, stdout=stdout, stderr=subprocess.PIPE, env=os.environ | environment)
 
 
 def raising(error):
@@ -78,8 +78,9 @@ def test_an_output_keeps_its_link_and_its_mode(write):
 
 @pytest.mark.parametrize("words", [["kernels"], ["--help"]])
 def test_a_closed_pipe_gives_one_line(words):
-    with process(*words, PYTHONUNBUFFERED="") as child:
-        child.stdout.close()
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "wb") as pipe, process(*words, stdout=pipe, PYTHONUNBUFFERED="") as child:
         err = child.stderr.read().decode()
     assert (child.returncode, err.count("\n")) == (2, 1)
     assert "standard output" in err
