@@ -11,7 +11,7 @@ from analyzer.model.ir import System
 from analyzer.model.kernels import Rules
 from analyzer.model.schedule import Action, Witness
 from analyzer.model.time import Time
-from analyzer.scheduler.longest_path import Arc, heaviest_path
+from analyzer.scheduler.heaviest_path import Arc, heaviest_path
 from analyzer.scheduler.machine import ASLEEP
 from analyzer.scheduler.moves import Move
 from analyzer.scheduler.state_graph import Hang, Request, StateGraph
