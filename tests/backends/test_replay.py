@@ -1,24 +1,17 @@
 import shutil
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
 
-import pipdsl
 from analyzer.model.diagnostics import InputError
 from analyzer.model.schedule import Action, EventKind, Milestone, Stimulus
 from pipdsl.backends.replay import Measurement, describe, replay
 from pipdsl.backends.replay.plan import SPAN_NANOSECONDS, make_plan
 from pipdsl.backends.replay.runner import run
-from tests.support.systems import system
+from tests.support.samples import EXAMPLES, LATE_ENTRY
+from tests.support.systems import analyzed, system
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
-LATE_ENTRY = (EXAMPLES / "late_entry.pip").read_text(encoding="utf-8")
 LOW_HOLDS_A = (Stimulus(Action.RELEASE, "L", Milestone("L", EventKind.LOCKED, 1)), Stimulus(Action.RELEASE, "H"))
-
-
-def analysis(text, **options):
-    return pipdsl.analyze(system(text), **options).analysis
 
 
 def on_this_kernel(function, *arguments):
@@ -32,7 +25,7 @@ def on_this_kernel(function, *arguments):
 
 @pytest.mark.parametrize(("file", "blocking"), [("late_entry.pip", 20), ("paper/search_tree.pip", 26)])
 def test_linux_reaches_the_predicted_blocking(file, blocking):
-    measurement = on_this_kernel(replay, analysis((EXAMPLES / file).read_text(encoding="utf-8")), "J1")
+    measurement = on_this_kernel(replay, analyzed((EXAMPLES / file).read_text(encoding="utf-8")), "J1")
     assert (measurement.predicted, round(measurement.measured), measurement.agrees) == (blocking, blocking, True)
 
 
@@ -68,14 +61,14 @@ def test_a_run_is_short_whatever_the_durations():
     ("text", "task", "kernel", "words"),
     [
         (LATE_ENTRY, "J1", "zephyr", "the witness is for Zephyr"),
-        ("J1 [A:2 [B:1]]\nJ2 [B:2 [A:1]]", "J1", None, "no blocking time"),
-        ("resource S protocol=no-preemption\nJ1 ()\nJ2 [S:2]", "J1", None, "non-preemptive region S"),
-        ("J1 ()\nJ2 cooperative=yes wcet=2", "J1", None, "J2 to resist preemption"),
+        ("J1 [A:2 [B:1]]\nJ2 [B:2 [A:1]]", "J1", "textbook", "no blocking time"),
+        ("resource S protocol=no-preemption\nJ1 ()\nJ2 [S:2]", "J1", "textbook", "non-preemptive region S"),
+        ("J1 ()\nJ2 cooperative=yes wcet=2", "J1", "textbook", "J2 to resist preemption"),
     ],
 )
 def test_what_cannot_be_replayed_is_refused(text, task, kernel, words):
     with pytest.raises(InputError, match=words):
-        replay(analysis(text, kernel=kernel), task)
+        replay(analyzed(text, kernel=kernel), task)
 
 
 def test_a_missing_compiler_is_named(monkeypatch):

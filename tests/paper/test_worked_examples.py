@@ -1,7 +1,5 @@
 """Every worked example of the paper, from the files under examples/paper."""
 
-from pathlib import Path
-
 import pytest
 
 from analyzer.model.budget import Budget
@@ -12,16 +10,17 @@ from analyzer.paper.exclusion import assignment_exclusion
 from analyzer.paper.search import paper_blocking
 from analyzer.paper.sets import induced_set, jobs_using, scopes, usage
 from analyzer.results.blocking import Cause, Status
+from tests.support.samples import EXAMPLES
 from tests.support.systems import system
 
-EXAMPLES = Path(__file__).parents[2] / "examples" / "paper"
+PAPER_EXAMPLES = EXAMPLES / "paper"
 
 
 class Example:
     """A file, seen from J_i. Jobs and sections are numbered from 1, as in the paper."""
 
     def __init__(self, name, i=1):
-        self.system = system((EXAMPLES / f"{name}.pip").read_text(encoding="utf-8"))
+        self.system = system((PAPER_EXAMPLES / f"{name}.pip").read_text(encoding="utf-8"))
         self.usages = [usage(task, self.system) for task in self.system.tasks]
         self.scope = scopes(self.system, self.usages)[i - 1]
         self.rules = Admissibility(self.system, self.scope)

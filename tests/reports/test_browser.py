@@ -8,8 +8,9 @@ from html import unescape
 import pytest
 
 from pipdsl.reports.document import render_html
-from tests.support.reports import SEARCH_TREE, analyzed, awkward_analysis, pdf_text, run, tool
-from tests.support.samples import TIMED
+from tests.support.reports import awkward_analysis, pdf_text, run, tool
+from tests.support.samples import SEARCH_TREE, TIMED
+from tests.support.systems import analyzed
 
 OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PROBE = """<script>

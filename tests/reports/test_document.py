@@ -10,8 +10,9 @@ import pytest
 
 from pipdsl.reports.document import render_html, render_latex
 from pipdsl.version import VERSION
-from tests.support.reports import AWKWARD_NAMES, LATE_ENTRY, SEARCH_TREE, Page, analyzed, awkward_analysis
-from tests.support.samples import DEADLOCK, LATE, TIMED
+from tests.support.reports import AWKWARD_NAMES, Page, awkward_analysis
+from tests.support.samples import DEADLOCK, LATE, LATE_ENTRY, SEARCH_TREE, TIMED
+from tests.support.systems import analyzed
 
 
 def page(source, **settings):

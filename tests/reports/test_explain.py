@@ -3,8 +3,9 @@ from dataclasses import replace
 import pytest
 
 from pipdsl.reports.text.explain import explain
-from tests.support.reports import AWKWARD_NAMES, LATE_ENTRY, SEARCH_TREE, analyzed, awkward_analysis
-from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS, LATE
+from tests.support.reports import AWKWARD_NAMES, awkward_analysis
+from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS, LATE, LATE_ENTRY, SEARCH_TREE
+from tests.support.systems import analyzed
 
 
 def explained(source, task="J1", **settings):

@@ -8,7 +8,7 @@ from pipdsl.reports.document.figures.drawing import Box, Ink, Label, Polygon, ad
 from pipdsl.reports.wording.characters import clip
 from pipdsl.reports.wording.search_outline import MOST_NODES, outline
 from tests.support.generators import random_system
-from tests.support.reports import analyzed
+from tests.support.systems import analyzed
 
 
 def shapes(drawings, kind):

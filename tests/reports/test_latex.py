@@ -1,8 +1,9 @@
 import pytest
 
 from pipdsl.reports.document import render_latex
-from tests.support.reports import SEARCH_TREE, analyzed, awkward_analysis, ladder, pdf_text, run, tool
-from tests.support.samples import DEADLOCK, TIMED
+from tests.support.reports import awkward_analysis, ladder, pdf_text, run, tool
+from tests.support.samples import DEADLOCK, SEARCH_TREE, TIMED
+from tests.support.systems import analyzed
 
 
 def compiled(analysis, folder):

@@ -4,8 +4,9 @@ from analyzer.model.schedule import Action, Stimulus
 from pipdsl.reports.schedules.scene import Ending, hang, worst_case
 from pipdsl.reports.schedules.story import MOST_STEPS, tell
 from tests.support.generators import random_system
-from tests.support.reports import LATE_ENTRY, analyzed, ladder
-from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS
+from tests.support.reports import ladder
+from tests.support.samples import DEADLOCK, INVERSION_ON_FREERTOS, LATE_ENTRY
+from tests.support.systems import analyzed
 
 
 def story_of(source, kernel="textbook"):

@@ -7,7 +7,9 @@ from pipdsl.reports.schedules.story import tell
 from pipdsl.reports.schedules.timeline import MOST_COLUMNS, MOST_LANES, Activity, lay_out
 from pipdsl.reports.text.timeline import draw
 from tests.support.generators import random_switches, random_system
-from tests.support.reports import LATE_ENTRY, analyzed, ladder
+from tests.support.reports import ladder
+from tests.support.samples import LATE_ENTRY
+from tests.support.systems import analyzed
 
 
 def timeline_of(source):

@@ -10,22 +10,10 @@ from html.parser import HTMLParser
 import pytest
 
 from analyzer.model.assemble import assemble
-from analyzer.model.budget import Budget
 from analyzer.model.diagnostics import Code, Diagnostic, Label, Severity, Source, Span
 from analyzer.model.ir import Section, System, Task
-from analyzer.model.kernels import KERNELS
-from analyzer.pipeline import analyze
-from analyzer.results.analysis import Method
-from tests.support.systems import system
+from tests.support.systems import analyzed
 
-LATE_ENTRY = "J1 [A:1] [B:1]\nJ2 [Q:1]\nJ3 [A:1] [B:10]\nJ4 [Q:11 [A:10]]\n"
-SEARCH_TREE = """\
-J1 [R4:1]
-J2 [R4:6 [R3:4 [R2:2]]]
-J3 [R1:5] [R5:13 [R4:10]]
-J4 [R3:3 [R1:1]] [R5:1] [R4:12 [R2:9]]
-J5 [R1:4] [R5:13 [R2:12]] [R1:7]
-"""
 AWKWARD_NAMES = [
     "a_b",
     "50%",
@@ -38,12 +26,6 @@ AWKWARD_NAMES = [
     "Ωmega" + "long" * 5000,
     "任" * 3000,
 ]
-
-
-def analyzed(source, method="exact", kernel="textbook"):
-    """Of a system, or of its notation."""
-    model = system(source) if isinstance(source, str) else source
-    return analyze(model, Method(method), KERNELS[kernel], Budget())
 
 
 def ladder(rungs):

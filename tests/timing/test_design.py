@@ -2,30 +2,21 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 from random import Random
 
 import pytest
 
 from analyzer.model.bodies import time_in_sections
 from analyzer.model.budget import Budget
-from analyzer.model.kernels import KERNELS
 from analyzer.paper.bounds import classic_bounds
-from analyzer.pipeline import analyze
-from analyzer.results.analysis import Method
 from analyzer.results.blocking import Blocking, Status
 from analyzer.results.classic import SectionRef
 from analyzer.timing import design
 from analyzer.timing.changes import scaled, shortened
 from analyzer.timing.response import response_times
 from tests.support.generators import random_system
-from tests.support.systems import system
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-def analyzed(tasks):
-    return analyze(system(tasks) if isinstance(tasks, str) else tasks, Method.EXACT, KERNELS["textbook"], Budget())
+from tests.support.samples import EXAMPLES
+from tests.support.systems import analyzed, system
 
 
 def example(name):
