@@ -1,7 +1,6 @@
 """The classic bounds, computed again from their definitions in docs/paper.md."""
 
 from functools import cached_property
-from math import inf
 
 from analyzer.model.budget import Budget
 from analyzer.model.ir import Task
@@ -25,7 +24,7 @@ class Classics:
 
     def check(self, task: Task, claimed: ClassicBounds) -> None:
         layout, level = self._layout, self._layout.least(task)
-        lower = group([p for p in layout.places if -inf < layout.least(p.task) < level], lambda place: place.resource)
+        lower = group([p for p in layout.places if layout.least(p.task) < level], lambda place: place.resource)
         direct = {name for job, names in self._uses.items() if layout.least(job.task) >= level for name in names}
         direct |= {name for name, its in lower.items() if its[0].shield >= level and name not in self._by_default}
 
