@@ -14,14 +14,10 @@ from analyzer.results.blocking import Blocking, Link, Status
 def assignment_bounds(system: System) -> list[Blocking]:
     usages = [usage(task, system) for task in system.tasks]
     restricted_to = lru_cache(maxsize=1)(BlockingMatrix.of(system, usages).restricted_to)
-    users: dict[str, list[Task]] = {}
-    for task in system.tasks:
-        for resource in task.resources:
-            users.setdefault(resource, []).append(task)
 
     def link(victim: Task, holder: Task, resource: str) -> Link:
         section = max((section for section in holder.sections if section.resource == resource), key=_duration)
-        others = (task for task in users[resource] if task is not holder)
+        others = (task for task in system.users[resource] if task is not holder)
         asker = victim if resource in victim.resources else next(others)
         return new_link(system, victim, holder, section, _duration(section), asker)
 

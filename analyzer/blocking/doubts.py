@@ -66,7 +66,7 @@ def diagnostics(doubts: Mapping[str, Iterable[Doubt]]) -> list[Diagnostic]:
     return [
         replace(
             doubt.finding,
-            message=f"{doubt.finding.message}, so the blocking of {listed(list(names))} is {doubt.status}",
+            message=f"{doubt.finding.message}, so the blocking of {listed(names)} is {doubt.status}",
             tasks=tuple(names),
         )
         for doubt, names in causes.values()

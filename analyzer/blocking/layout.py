@@ -38,7 +38,6 @@ class Actor:
     shield: int
     """Once it runs, only a priority above this preempts it."""
     sites: "list[Site]" = field(default_factory=list)
-    unmodelled: list[Unmodelled] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -47,7 +46,7 @@ class Actor:
     @cached_property
     def hides_locks(self) -> bool:
         """It may hold more than its sections say."""
-        return bool(self.unmodelled) or any(site.section.leaks for site in self.sites)
+        return bool(self.task.unmodelled) or any(site.section.leaks for site in self.sites)
 
 
 @dataclass(eq=False)
@@ -159,15 +158,13 @@ class Layout:
         return Actor(task, priority, max(threshold, self._top_thread) if task.cooperative else threshold)
 
     def _find_ceilings(self) -> dict[str, Range]:
-        ceilings: dict[str, Range] = {}
-        for actor in self.actors:
+        """A user of unknown priority may raise a ceiling that is not declared."""
+        ceilings = {name: Range(ceiling, ceiling) for name, ceiling in self.system.ceilings.items()}
+        for actor in (actor for actor in self.actors if actor.task.priority is None):
             for resource in map(self.system.resources.__getitem__, actor.task.resources):
-                if resource.ceiling is not None and resource.protocol is Protocol.CEILING:
-                    ceilings[resource.name] = Range(resource.ceiling, resource.ceiling)
-                elif resource.protocol is Protocol.CEILING:
-                    ceilings[resource.name] = Range(
-                        *map(max, actor.priority, ceilings.get(resource.name, actor.priority))
-                    )
+                if resource.protocol is Protocol.CEILING and resource.ceiling is None:
+                    least, most = ceilings.get(resource.name, actor.priority)
+                    ceilings[resource.name] = Range(least, max(most, actor.priority.most))
         return ceilings
 
     def _index(self, actor: Actor, body: Body, around: tuple[Site, ...], spent: Time) -> Time:
@@ -188,7 +185,6 @@ class Layout:
                 for held in around:
                     held.waits.append(step)
             else:
-                actor.unmodelled.append(step)
                 for held in around:
                     held.unmodelled.append(step)
         return spent

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from analyzer.model.budget import Budget
-from analyzer.model.ir import Acquire, Protocol, Section, System, Task, Unmodelled, Wait, walk, walk_holding
+from analyzer.model.ir import Acquire, Protocol, Section, System, Task, Unmodelled, Wait, walk_holding
 from analyzer.model.kernels import TEXTBOOK, AfterTimeout, Kernel
 from analyzer.model.schedule import Witness
 from analyzer.results.blocking import Blocking, Status
@@ -18,9 +18,8 @@ def unusual_tasks(system: System, kernel: Kernel, order: LockOrder) -> set[str]:
     resources |= order.frozen | order.undecided | order.until_timeout
     unusual = {task.name for task in system.tasks if not _is_plain(task, kernel)}
     for task in system.tasks if unusual else ():
-        for step in walk(task.body):
-            if isinstance(step, Unmodelled):
-                resources.update(system.resources if step.resources is None else step.resources)
+        for step in task.unmodelled:
+            resources.update(system.resources if step.resources is None else step.resources)
     while unusual or resources:
         resources.update(name for task in system.tasks if task.name in unusual for name in task.resources)
         more = {task.name for task in system.tasks if not resources.isdisjoint(task.resources)} - unusual

@@ -21,7 +21,7 @@ class Triage:
         """A job may wait for these for any time, and then go on."""
         self.unreliable = hung | order.until_timeout
         """The resources that may stay held for any time."""
-        self._unmodelled = [(actor, step) for actor in layout.actors for step in actor.unmodelled]
+        self._unmodelled = [(actor, step) for actor in layout.actors for step in actor.task.unmodelled]
 
     def of_task(self, actor: Actor) -> Iterator[Doubt]:
         """A job that hangs never runs again, so this does not concern the tasks below it."""
@@ -55,7 +55,7 @@ class Triage:
         is_lower = actor.priority.least < reach.level
         others = [other for other in self._layout.actors if other is not actor]
         if step.resources is None:
-            return is_lower or any(other.sites or other.unmodelled for other in others)
+            return is_lower or any(other.sites or other.task.unmodelled for other in others)
         if is_lower and any(reach.wanted_by(name, actor) or self._raises(name) for name in step.resources):
             return True
         stretches = [stretch for stretch in reach.stretches if stretch.actor is actor]
@@ -66,5 +66,4 @@ class Triage:
         return is_raised and not shared.isdisjoint(step.resources)
 
     def _raises(self, name: str) -> bool:
-        resource = self._layout.system.resources.get(name)
-        return resource is not None and resource.protocol not in (Protocol.INHERIT, Protocol.NONE)
+        return self._layout.system.resources[name].protocol not in (Protocol.INHERIT, Protocol.NONE)

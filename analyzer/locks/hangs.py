@@ -101,11 +101,7 @@ class HangFinder:
 
     def _tasks_around(self, cycle: tuple[str, ...]) -> list[Task]:
         """Those linked to the cycle by any chain of shared mutexes. The others can only delay them."""
-        users: dict[str, list[Task]] = {}
-        for task in self._system.tasks:
-            for name in task.resources:
-                if self._system.resources[name].is_mutex:
-                    users.setdefault(name, []).append(task)
+        users = {name: tasks for name, tasks in self._system.users.items() if self._system.resources[name].is_mutex}
         linked, frontier = set(), list(cycle)
         while frontier:
             for task in users.pop(frontier.pop(), ()):

@@ -4,7 +4,7 @@ A larger priority is more urgent, whatever the kernel's own direction. Times are
 A body describes one job: one pass of the task's main loop. Jobs start and end holding no lock.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -237,14 +237,23 @@ class System:
         return used
 
     @cached_property
+    def users(self) -> Mapping[str, Sequence[Task]]:
+        """For each resource, the tasks with a section on it, most urgent first."""
+        found: dict[str, list[Task]] = {name: [] for name in self.resources}
+        for task in self.tasks:
+            for name in task.resources:
+                found[name].append(task)
+        return found
+
+    @cached_property
     def ceilings(self) -> Mapping[str, int]:
         """Of the ceiling mutexes in use: as declared, or else the highest known priority among the users."""
         found: dict[str, int] = {}
-        for task in self.tasks:
-            for resource in map(self.resources.__getitem__, task.resources):
-                ceiling = task.priority if resource.ceiling is None else resource.ceiling
-                if resource.protocol is Protocol.CEILING and ceiling is not None:
-                    found[resource.name] = max(ceiling, found.get(resource.name, ceiling))
+        for name, resource in self.resources.items():
+            if resource.protocol is Protocol.CEILING:
+                needed = (task.priority if resource.ceiling is None else resource.ceiling for task in self.users[name])
+                if known := [priority for priority in needed if priority is not None]:
+                    found[name] = max(known)
         return found
 
     @property

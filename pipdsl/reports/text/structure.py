@@ -38,13 +38,9 @@ def priority_cell(task: Task) -> str:
 
 def mutex_table(analysis: Analysis) -> list[Line]:
     system = analysis.system
-    users: dict[str, list[str]] = {name: [] for name in system.resources}
-    for task in system.tasks:
-        for name in task.resources:
-            users[name].append(task.name)
     rows = [
-        (resource.name, _protocol(resource), listed(users[resource.name], _USERS_SHOWN) or "nobody")
-        for resource in system.resources.values()
+        (name, _protocol(system.resources[name]), listed((task.name for task in users), _USERS_SHOWN) or "nobody")
+        for name, users in system.users.items()
     ]
     return table(("mutex", "protocol", "used by"), rows)
 
