@@ -11,7 +11,6 @@ from typing import NamedTuple
 from analyzer.blocking.breaks import Break, Flaw
 from analyzer.blocking.layout import Actor, Site
 from analyzer.blocking.reach import Reach, Request, Stretch
-from analyzer.blocking.steering import Course, steer
 from analyzer.model.ir import Acquire, Section, System, Wait
 from analyzer.model.kernels import Rules
 from analyzer.model.schedule import Action, Event, EventKind, Trace, Witness
@@ -19,6 +18,7 @@ from analyzer.scheduler.machine import ASLEEP, IDLE
 from analyzer.scheduler.program import Program
 from analyzer.scheduler.recording import Recorder
 from analyzer.scheduler.simulator import InvalidWitness, Simulator
+from analyzer.scheduler.steering import Course, steer
 
 
 class Programs(dict[Actor, Program]):

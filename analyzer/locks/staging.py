@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from analyzer.model.ir import Body, Choice, Repeat, Section, System, Task, walk
+from analyzer.model.ir import System, Task
 from analyzer.model.kernels import Rules
 from analyzer.model.schedule import Action, Witness
 from analyzer.results.locks import Acquisition
@@ -10,6 +10,7 @@ from analyzer.scheduler.machine import ASLEEP
 from analyzer.scheduler.program import Program
 from analyzer.scheduler.recording import Recorder
 from analyzer.scheduler.simulator import Simulator
+from analyzer.scheduler.steering import steer
 
 
 def stage(system: System, rules: Rules, parts: Sequence[tuple[Task, Acquisition]]) -> Witness | None:
@@ -33,7 +34,7 @@ def stage(system: System, rules: Rules, parts: Sequence[tuple[Task, Acquisition]
         return True
 
     for j, (task, acquisition) in enumerate(parts):
-        recorder.act(Action.RELEASE, j, path_to(task.body, acquisition.inner))
+        recorder.act(Action.RELEASE, j, steer(task.body, [acquisition.inner], avoid=set(task.resources)).path)
         while simulator.at(j).scope.section is not acquisition.outer:
             if not go_on(j):
                 return None
@@ -44,32 +45,3 @@ def stage(system: System, rules: Rules, parts: Sequence[tuple[Task, Acquisition]
         for j, (_, acquisition) in enumerate(parts)
     )
     return recorder.finish() if hangs else None
-
-
-def path_to(body: Body, goal: Section) -> tuple[int, ...]:
-    """The decisions that lead a job to the section, past as few others as possible."""
-    decisions: list[int] = []
-
-    def holds_goal(part: Body) -> bool:
-        return any(step is goal for step in walk(part))
-
-    def detour(part: Body) -> tuple[bool, int]:
-        return not holds_goal(part), sum(isinstance(step, Section) for step in walk(part))
-
-    def arrives(part: Body) -> bool:
-        for step in part:
-            inner: Body = ()
-            if isinstance(step, Section):
-                inner = step.body
-            elif isinstance(step, Choice):
-                inner = min(step.alternatives, key=detour)
-                decisions.append(step.alternatives.index(inner))
-            elif isinstance(step, Repeat):
-                decisions.append(int(step.at_least_once or holds_goal(step.body)))
-                inner = step.body if decisions[-1] else ()
-            if step is goal or arrives(inner):
-                return True
-        return False
-
-    arrives(body)
-    return tuple(decisions)
