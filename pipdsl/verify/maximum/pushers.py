@@ -5,7 +5,6 @@ counts in the chain's favour, so that "unreachable" is sure.
 """
 
 from collections.abc import Iterator, Set
-from itertools import groupby
 from typing import NamedTuple, TypeAlias
 
 from analyzer.model.budget import Budget
@@ -18,19 +17,17 @@ _MAX_STATES = 2_000
 
 
 class _Stand(NamedTuple):
-    """A job on its way to a section. It is `depth` sections deep, and has made the passes up to its next lock."""
+    """A job on its way to a section. It has made the passes up to its next lock."""
 
     place: Place
     way: Way
-    depth: int
+    holds: tuple[str, ...]
+    """Outermost first."""
     is_pusher: bool
     """It ends by waiting for the section's mutex."""
 
-    def holds(self) -> list[str]:
-        return [outer.resource for outer in self.place.nest[: self.depth]]
-
     def passes(self, since: int) -> frozenset[tuple[Place, str]]:
-        return frozenset((self.place, name) for depth, name in self.way if since < depth <= self.depth)
+        return frozenset((self.place, name) for depth, name in self.way if since < depth <= len(self.holds))
 
 
 _State: TypeAlias = frozenset[_Stand]
@@ -51,33 +48,28 @@ class Pushers:
         late = [[a, b] for a in chain for b in chain if a.passes & b.holds and least(a.task) > least(b.task)]
         likely = [option for option in chain if len(option.place.nest) == 1 or any(option in pair for pair in late)]
         part = next((part for part in [*late, likely, chain] if late and not self._may_be_reached(part)), [])
-        for option in sorted(part, key=lambda option: option.length):
-            rest = [other for other in part if other is not option]
-            part = part if self._may_be_reached(rest) else rest
+        size = len(part)
+        while size := size // 2:  # Try to do without blocks of ever fewer jobs.
+            for block in [part[start : start + size] for start in range(0, len(part), size)]:
+                rest = [option for option in part if option not in block]
+                part = part if self._may_be_reached(rest) else rest
         return part
 
     def _may_be_reached(self, chain: list[Option]) -> bool:
-        layout = self._layout
-        if not any(a.passes & b.holds for a in chain for b in chain if a is not b):
-            return True
-        taken = set(self._level.roots).union(*(option.holds for option in chain))
-        gates = {outer.resource for option in chain for outer in option.place.around}
-        useful = layout.behind(gates)
+        layout, states = self._layout, [frozenset(map(self._last_stand, chain))]
+        taken = self._level.roots.union(*(option.holds for option in chain)) & layout.exclusive
+        useful = layout.behind(outer.resource for option in chain for outer in option.place.around)
         lower = {task.name for task in self._level.lower} - {option.task.name for option in chain}
-        calls = [call for call in layout.calls if call.resource in useful and call.task.name in lower]
-        states = [frozenset(map(self._last_stand, chain))]
-        places = sorted([*calls, *(option.place for option in chain)], key=lambda place: -layout.least(place.task))
-        for priority, _ in groupby(places, key=lambda place: layout.least(place.task)):
-            usable = (
-                c for c in calls if layout.least(c.task) <= priority and taken.isdisjoint(layout.held_in(c.around))
-            )
-            pushers = [_Stand(call, way, len(call.nest) - 1, True) for call in usable for way in call.ways]
-            states = best(
-                [earlier for state in states for earlier in self._before(priority, state, pushers)], _is_easier
-            )
-            if not states or len(states) > _MAX_STATES:
+        calls = (call for call in layout.calls if call.resource in useful and call.task.name in lower)
+        pushers = [_Stand(call, way, _names(call)[:-1], True) for call in calls for way in call.ways]
+        pushers = [pusher for pusher in pushers if taken.isdisjoint(pusher.holds)]
+        for priority in sorted({layout.least(stand.place.task) for stand in (*pushers, *states[0])}, reverse=True):
+            if not states or len(states) > _MAX_STATES or any(map(_is_unobstructed, states)):
                 break
-            taken.update(*(option.passes for option in chain if option.task.priority == priority))
+            earlier = (before for state in states for before in self._before(priority, state, pushers))
+            states = best(dict.fromkeys(earlier), _is_easier)
+            passed = {name for option in chain if option.task.priority == priority for name in option.passes}
+            pushers = [p for p in pushers if p.place.task.priority != priority and passed.isdisjoint(p.holds)]
         return bool(states)
 
     def _last_stand(self, option: Option) -> _Stand:
@@ -85,7 +77,7 @@ class Pushers:
         timed = {call.resource for call in self._layout.timed_calls if call.task is not option.task}
         nest = option.place.nest
         free = (depth for depth, outer in enumerate(nest, 1) if timed and timed & self._layout.behind([outer.resource]))
-        return _Stand(option.place, option.way, next(free, len(nest)), False)
+        return _Stand(option.place, option.way, _names(option.place)[: next(free, len(nest))], False)
 
     def _before(self, priority: float, state: _State, pushers: list[_Stand]) -> Iterator[_State]:
         """The states before the jobs of this priority arrived. Their passes are judged by what was held then."""
@@ -102,7 +94,7 @@ class Pushers:
         for stands, passed in undone:
             earlier = frozenset(stand for stand in stands if stand.place.task.priority != priority)
             passed = passed.union(*(stand.passes(-1) for stand in stands - earlier))
-            holders = {name: stand.place for stand in earlier for name in stand.holds()}
+            holders = {name: stand.place for stand in earlier for name in stand.holds}
             if all(holders.get(name, place) is place for place, name in passed):
                 yield earlier
 
@@ -112,22 +104,36 @@ class Pushers:
         """The states before the waiter's request moved a holder on. That may be another pusher, which passes it on."""
         keep_time(self._budget)
         wanted, present = waiter.place.resource, {stand.place.task.name for stand in state}
-        holders = [stand for stand in state if wanted in stand.holds()]
+        holders = [stand for stand in state if wanted in stand.holds]
         if not holders or wanted not in self._layout.exclusive:
-            holders += [stand for stand in pushers if wanted in stand.holds() and stand.place.task.name not in present]
+            holders += [stand for stand in pushers if wanted in stand.holds and stand.place.task.name not in present]
         for holder in holders:
             name = holder.place.task.name
             if name in waiting:
                 continue
             undone: list[_Undone] = [(state, frozenset())] if holder in state else []
-            if holder.is_pusher and holder.depth == len(holder.place.nest) - 1:
+            if holder.is_pusher and len(holder.holds) == len(holder.place.nest) - 1:
                 undone += self._before_push(state | {holder}, holder, pushers, waiting | {name})
             for stands, passed in undone:
-                for depth in range(holder.holds().index(wanted) + 1, holder.depth + 1):
-                    yield stands - {holder} | {holder._replace(depth=depth)}, passed | holder.passes(depth)
+                for depth in range(holder.holds.index(wanted) + 1, len(holder.holds) + 1):
+                    yield (
+                        stands - {holder} | {holder._replace(holds=holder.holds[:depth])},
+                        passed | holder.passes(depth),
+                    )
+
+
+def _names(place: Place) -> tuple[str, ...]:
+    return tuple([outer.resource for outer in place.nest])
+
+
+def _is_unobstructed(state: _State) -> bool:
+    """Releasing the least urgent job first reaches it."""
+    holders = {name: stand.place.task.priority or 0 for stand in state for name in stand.holds}
+    passes = ((place.task.priority or 0, name) for stand in state for place, name in stand.passes(-1))
+    return all(holders.get(name, priority) >= priority for priority, name in passes)
 
 
 def _is_easier(state: _State, other: _State) -> bool:
     """Each job of the state is at most as deep as it is in the other."""
     deeper = other - state
-    return all(any(a[:2] == b[:2] and a.depth <= b.depth for b in deeper) for a in state - other)
+    return all(any(a[:2] == b[:2] and len(a.holds) <= len(b.holds) for b in deeper) for a in state - other)
