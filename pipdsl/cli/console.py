@@ -19,6 +19,13 @@ _QUIET_SECONDS = 1.0
 _REDRAW_SECONDS = 0.2
 
 
+def buffer_standard_output() -> None:
+    """Unbuffered, as under PYTHONUNBUFFERED, Python drops in silence what a full disk or a closed pipe cuts short."""
+    stream = sys.stdout
+    if isinstance(stream, io.TextIOWrapper) and isinstance(stream.buffer, io.RawIOBase):
+        sys.stdout = open(stream.fileno(), "w", encoding=stream.encoding, closefd=False)  # noqa: SIM115
+
+
 def print_lines(lines: Iterable[Line]) -> None:
     """A result for people, in the console's own encoding."""
     _print_result(render(lines, _wants_colour(sys.stdout)), encoding=None)

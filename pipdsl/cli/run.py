@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from analyzer.model.diagnostics import InputError
-from pipdsl.cli.console import tell
+from pipdsl.cli.console import buffer_standard_output, tell
 from pipdsl.cli.status import ExitStatus
 from pipdsl.reports.text.diagnostics import diagnostic_lines
 
@@ -16,6 +16,7 @@ _ALLOCATIONS_PER_COLLECTION = 200_000
 def main() -> int:
     """The whole process. Collecting garbage while importing and while exiting would take a fifth of a short run."""
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    buffer_standard_output()
     status = run(sys.argv[1:])
     gc.freeze()
     return status

@@ -76,14 +76,23 @@ def test_an_output_keeps_its_link_and_its_mode(write):
     assert ("OK" in target.read_text(), target.stat().st_mode & 0o777) == (True, 0o640)
 
 
-@pytest.mark.parametrize("words", [["kernels"], ["--help"]])
-def test_a_closed_pipe_gives_one_line(words):
+@pytest.mark.parametrize(("words", "unbuffered"), [(["kernels"], ""), (["--help"], ""), (["--help"], "1")])
+def test_a_closed_pipe_gives_one_line(words, unbuffered):
     reading, writing = os.pipe()
     os.close(reading)
-    with open(writing, "wb") as pipe, process(*words, stdout=pipe, PYTHONUNBUFFERED="") as child:
+    with open(writing, "wb") as pipe, process(*words, stdout=pipe, PYTHONUNBUFFERED=unbuffered) as child:
         err = child.stderr.read().decode()
     assert (child.returncode, err.count("\n")) == (2, 1)
     assert "standard output" in err
+
+
+def test_a_result_that_is_cut_short_gives_one_line_even_unbuffered(write):
+    name = write("a.pip", "".join(f"J{number} [R{number}:1]\n" for number in range(1000)))
+    with process("check", name, "--format", "json", PYTHONUNBUFFERED="1") as child:
+        child.stdout.read(10)
+        child.stdout.close()
+        err = child.stderr.read().decode()
+    assert (child.returncode, err.count("\n")) == (2, 1)
 
 
 def test_an_ascii_console_does_not_crash_or_spoil_a_model(write):
