@@ -23,8 +23,10 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with that o
 WESTERN_CODE_PAGE = "cp1252"
 _DOUBLE_BYTE = ("gb2312", "cp932", "gb18030")  # the narrowest first
 # Western text has lone accents. A backslash after a high byte is the second half of a character, and must not
-# continue a C comment over the next line.
-_DOUBLE_BYTE_SIGN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\x81-\x9f]\\|[\xa1-\xff]\\[\r\n]")
+# continue a C comment over the next line. The last two are the `μs` of GBK and of Shift-JIS.
+_DOUBLE_BYTE_SIGN = re.compile(
+    rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\x81-\x9f]\\|[\xa1-\xff]\\[\r\n]|\xa6\xccs|\x83\xcas"
+)
 
 _LINE_END = re.compile(r"\r\r\n|\r\n?")
 _UNUSUAL_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
@@ -95,7 +97,11 @@ def _double_byte_code_page(data: bytes) -> str | None:
     if not _DOUBLE_BYTE_SIGN.search(data):
         return None
     fitting = [code_page for code_page in _DOUBLE_BYTE if _is_valid(data, code_page)]
-    return min(fitting, key=lambda code_page: data.decode(code_page).count("\\"), default=None)
+    return min(fitting, key=lambda code_page: _oddness(data.decode(code_page)), default=None)
+
+
+def _oddness(text: str) -> tuple[int, int]:
+    return text.count("\\"), -text.count("μs")
 
 
 def _is_valid(data: bytes, encoding: str) -> bool:

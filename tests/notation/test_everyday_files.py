@@ -72,8 +72,11 @@ def test_a_unicode_line_separator_does_not_hide_a_task_in_a_comment():
         system("J1 [A:1] # first\u2028J2 [A:9]")
 
 
-def test_the_micro_sign_is_read_in_a_file_with_japanese_comments(read):
-    parsed = parse([read("# 周期タスク\nJ1 [A:5μs]".encode("shift-jis"))])
+@pytest.mark.parametrize(
+    ("comment", "encoding"), [("周期タスク", "shift-jis"), ("", "shift-jis"), ("温度乗", "gbk"), ("", "gbk")]
+)
+def test_the_micro_sign_is_read_in_a_double_byte_file(read, comment, encoding):
+    parsed = parse([read(f"# {comment}\nJ1 [A:5μs]".encode(encoding))])
     assert (parsed.unit, parsed.diagnostics) == ("us", ())
 
 
