@@ -77,7 +77,8 @@ class InputError(Exception):
     def __init__(self, diagnostics: Iterable[Diagnostic], sources: Iterable["Source"] = ()) -> None:
         self.diagnostics = tuple(diagnostics)
         self.sources = tuple(sources)
-        super().__init__("\n".join(f"{d.span}: {d.message}" if d.span else d.message for d in self.diagnostics))
+        faults_first = sorted(self.diagnostics, key=lambda diagnostic: not diagnostic.is_fault)
+        super().__init__("\n".join(f"{d.span}: {d.message}" if d.span else d.message for d in faults_first))
 
 
 def refusal(code: Code, message: str, remedy: str | None = None, span: Span | None = None) -> InputError:

@@ -23,6 +23,10 @@ def errors(text):
         ("J1 [A:1]\n\n  [B:1 @]", "syntax", (3, 8), "found '@'"),
         ("J1 [A:1] wiat", "syntax", (1, 10), "did you mean 'wait'"),
         ("J1 [A:1 min]", "syntax", (1, 9), "the units are"),
+        ("J1 [A:1] J2 [A:2]", "syntax", (1, 10), "each task on a new line"),
+        ("J1 [A:1]; J2 [A:2]", "syntax", (1, 9), "each task on a new line"),
+        ("J1 [A:1] wiat [A:2]", "syntax", (1, 10), "did you mean 'wait'"),
+        ("$[R_2: 3 ~[ R_1: 1]]$", "syntax", (1, 2), "the task's name first"),
         ("control period 10", "syntax", (1, 9), "write period=VALUE"),
         ("J1 [A:1] // why", "syntax", (1, 10), "a comment starts with '#'"),
         ("J1 [A:1]\n; J2 [A:1]", "syntax", (2, 1), "a comment starts with '#'"),
@@ -96,3 +100,8 @@ def test_too_many_tasks_are_refused(monkeypatch):
 def test_a_flood_of_errors_is_cut_short():
     found = errors("J1 [\n" * 1000)
     assert (len(found), found[-1].code.name) == (builder.MAX_ERRORS + 1, "limit-exceeded")
+
+
+def test_the_exception_states_the_errors_before_the_notes():
+    with pytest.raises(InputError, match=r"\Atest.pip:2: expected"):
+        system("My task set, second draft\nJ1 [A:1")

@@ -13,11 +13,12 @@ from pipdsl.frontends.notation import codes
 from pipdsl.frontends.notation.keys import RESOURCE_KEYS, SETTING_KEYS, TASK_KEYS
 from pipdsl.frontends.notation.names import QUOTED, STEP_KEYWORDS, WORD
 from pipdsl.frontends.notation.statements import Statement
-from pipdsl.frontends.spelling import canonical_key, did_you_mean
+from pipdsl.frontends.spelling import canonical_key, did_you_mean, suggest
 
 Node: TypeAlias = Tree[Token]
 
 _CULPRIT = re.compile(rf"{QUOTED}|{WORD}|[-+]?[0-9][\w.]*|\\\w+|.", re.DOTALL)
+_ANOTHER_TASK = re.compile(rf"[;,]?\s*{WORD}:?\s*[\[(]")
 _KEYS = (*TASK_KEYS, *RESOURCE_KEYS, *SETTING_KEYS)
 _EXPECTED_IN_WORDS = {
     "COLON": "':'",
@@ -83,6 +84,10 @@ def _remedy(before: str, culprit: str, after: str) -> str | None:
         return "keys stand outside all brackets" if after.lstrip().startswith("=") else f"write {key}=VALUE"
     if culprit in ("]", "") and re.search(r"\[[^][:]+$", before[-200:]):
         return "give the section a duration, as in [A:5], or [A:?] if it is not known; a title starts with '#'"
+    if culprit in ("[", "(") and not before.strip():
+        return "put the task's name first, as in: J1 [A:1]"
+    if before.strip() and _ANOTHER_TASK.match(culprit + after) and not suggest(culprit, STEP_KEYWORDS):
+        return "start each task on a new line, and quote a name that has spaces"
     if not culprit.isprintable():
         return "remove this control character, and save the file as plain text"
     if culprit == '"':
@@ -101,7 +106,7 @@ def _remedy_for_word(previous: str, word: str, after: str) -> str:
         return suggestion
     if after.startswith(":"):
         return f"a section stands in brackets, as in [{word}:5]"
-    if previous.rpartition("=")[2][:1].isdigit():
+    if re.fullmatch(r"[0-9][\w.,]*", previous.rpartition("=")[2]):
         return "the units are s, ms, us and ns"
     return "start each task on a new line, quote a name that has spaces, and start a comment or title with '#'"
 
