@@ -158,6 +158,16 @@ def test_a_damaged_declaration_does_not_cost_the_next_function(tmp_path):
     assert (fates(program), [each.name for each in unparsed(program)]) == ([(4, "parsed")], ["a"])
 
 
+@pytest.mark.parametrize("sound", ["void f(void) { take(m); }", "  void f(void) {\n    take(m);\n  }"])
+def test_an_unclosed_function_does_not_cost_the_one_before(tmp_path, sound):
+    program = read(tmp_path, f"{sound}\nvoid g(void) {{\n take(m);\n")
+    assert (list(functions(program)), [each.name for each in unparsed(program)]) == (["f"], ["g"])
+
+
+def test_a_surplus_brace_does_not_cut_a_function_short(tmp_path):
+    assert functions(read(tmp_path, "void f(void) { take(m); }\n take(n);\n}")) == {}
+
+
 def test_a_function_after_junk_is_still_a_function(tmp_path):
     (lost,) = unparsed(read(tmp_path, "\x1b[32m\nvoid f(void) {\n take(m);\n}"))
     assert lost.is_function

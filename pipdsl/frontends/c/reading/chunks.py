@@ -1,6 +1,7 @@
 """Splits a file's code into its functions and declarations, so that each is parsed, or fails, alone."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 from pipdsl.frontends.c.reading.lexer import Token
@@ -37,23 +38,34 @@ def _by_layout(tokens: list[Token]) -> Iterator[list[Token]]:
 
 
 def _split_damaged(tokens: list[Token], api: frozenset[str]) -> list[Chunk]:
-    """A piece is some declarations and then one function. Each that is sound by itself is kept."""
+    """A piece is declarations and functions, of which the last ends it. Each that is sound by itself is kept."""
     items = group(tokens)
     if items is not None:
         return _split(items, api)
-    statements: list[list[Token]] = [[]]
-    braces, is_in_function = 0, False
-    for index, token in enumerate(tokens):
-        statements[-1].append(token)
-        braces += (token.text == "{") - (token.text == "}")
-        is_in_function |= braces < 0 or (token.text == "{" and tokens[index - 1].text == ")")
-        if token.text == ";" and braces == 0 and not is_in_function:
-            statements.append([])
     chunks = []
-    for statement in statements:
+    for statement in _statements(tokens):
         items = group(statement)
         chunks += [Chunk(list(statement), balanced=False)] if items is None else _split(items, api)
     return chunks
+
+
+def _statements(tokens: list[Token]) -> Iterator[list[Token]]:
+    """A function ends only where its layout agrees, and if no surplus brace could have closed it too soon."""
+    depths = list(accumulate((token.text == "{") - (token.text == "}") for token in tokens))
+    has_surplus = min(depths) < 0
+    start, body_line = 0, None
+    for index, (token, depth) in enumerate(zip(tokens, depths, strict=True)):
+        if body_line is None and (depth < 0 or (token.text == "{" and tokens[index - 1].text == ")")):
+            body_line = token.line
+        if body_line is None:
+            ends = token.text == ";"
+        else:
+            is_aligned = token.line == body_line or token.column == tokens[start].column
+            ends = token.text == "}" and is_aligned and not has_surplus
+        if ends and depth == 0:
+            yield tokens[start : index + 1]
+            start, body_line = index + 1, None
+    yield tokens[start:]
 
 
 def _split(items: list[Item], api: frozenset[str]) -> list[Chunk]:
