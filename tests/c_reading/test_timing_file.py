@@ -95,6 +95,12 @@ def test_every_kind_of_gap_round_trips(tmp_path):
     assert (figures.mutex("bus").protocol, figures.system.tick) == ("none", 1500)
 
 
+def test_a_title_line_is_skipped_and_kept(tmp_path):
+    project = Project(tmp_path, SHORT, "\nMy timings\nformat = 1\n")
+    assert project.init(4).startswith("\nMy timings\n")
+    assert project.durations() == ([4], [])
+
+
 def test_namesakes_are_told_apart_by_file(tmp_path):
     write(tmp_path, {"a/main.c": "static void job(void) { take(&bus); }"})
     project = Project(tmp_path, SHORT)

@@ -20,6 +20,8 @@ _SELECTORS = {  # the required ones, and the optional ones
 }
 _HEADER = re.compile(r"""\s*\[\[?\s*["']?([\w-]+)["']?\s*\]""")
 _ASSIGNMENT = re.compile(r"""\s*["']?([\w-]+)["']?\s*=""")
+_TITLE = re.compile(r"\A(\s*+)(?=[^=\[#\n]++\n[^=]*+=)")
+"""The start of a first line that holds no TOML, above lines that do."""
 _TOML_PLACE = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)")
 
 
@@ -39,7 +41,7 @@ class Entry(NamedTuple):
 
 def parse_timing(source: Source, errors: list[Diagnostic]) -> list[Entry]:
     try:
-        document = tomllib.loads(source.text, parse_float=str)
+        document = tomllib.loads(_TITLE.sub(r"\1#", source.text), parse_float=str)
     except (ValueError, RecursionError) as error:
         errors.append(_syntax_error(source, error))
         return []
