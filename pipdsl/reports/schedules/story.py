@@ -10,7 +10,7 @@ from analyzer.model.time import Time
 from analyzer.model.wording import counted, listed
 from analyzer.results.blocking import Blocking
 from pipdsl.reports.schedules.scene import Ending, Scene, Turn
-from pipdsl.reports.wording.phrases import abridged
+from pipdsl.reports.wording.phrases import Item, abridged
 
 MOST_STEPS = 48
 """In each part of a story. The middle of a longer part is left out."""
@@ -38,10 +38,19 @@ class Story(NamedTuple):
         return [*(step.text for step in self.set_up + self.action), self.outcome]
 
 
+class _Beat(NamedTuple):
+    """What one step of the action tells: a turn, or several releases."""
+
+    turns: list[Turn]
+    blocked: Time | None = None
+    """The blocking so far, if this adds to it."""
+
+
 def tell(scene: Scene) -> Story:
     """Users' names are in the sentences as they were written: escape them for the medium."""
-    set_up = [Step(f"{number}.", _set_up_sentence(turn)) for number, turn in enumerate(scene.set_up, 1)]
-    return Story(_shorten(set_up), _shorten(list(_action(scene))), _outcome(scene))
+    set_up = _shortened(list(enumerate(scene.set_up, 1)), _set_up_step)
+    action = _shortened(list(_beats(scene)), lambda beat: _action_step(scene, beat))
+    return Story(set_up, action, _outcome(scene))
 
 
 def discrepancy(scene: Scene, blocking: Blocking) -> str | None:
@@ -52,32 +61,44 @@ def discrepancy(scene: Scene, blocking: Blocking) -> str | None:
     return f"The analysis expected {scene.time(expected)}. Do not rely on this result."
 
 
-def _shorten(steps: Sequence[Step]) -> tuple[Step, ...]:
-    head, left_out, tail = abridged(steps, MOST_STEPS)
-    gap = Step("", f"({counted(left_out, 'more step')}; the JSON result holds the whole witness)")
-    return (*head, gap, *tail) if left_out else tuple(head)
+def _shortened(items: Sequence[Item], word: Callable[[Item], Step]) -> tuple[Step, ...]:
+    """Only what is shown is put into words."""
+    head, left_out, tail = abridged(items, MOST_STEPS)
+    gap = [Step("", f"({counted(left_out, 'more step')}; the JSON result holds the whole witness)")] if left_out else []
+    return (*map(word, head), *gap, *map(word, tail))
 
 
-def _set_up_sentence(turn: Turn) -> str:
+def _set_up_step(numbered: tuple[int, Turn]) -> Step:
+    number, turn = numbered
     subject = f"{turn.task}, pushed by {turn.lender}," if turn.lender and turn.runs else turn.task
-    return f"{subject} {listed(_deeds(turn))}."
+    return Step(f"{number}.", f"{subject} {listed(_deeds(turn))}.")
 
 
-def _action(scene: Scene) -> Iterator[Step]:
+def _beats(scene: Scene) -> Iterator[_Beat]:
     blocked: Time = 0
     for is_release, group in groupby(scene.before_intruder, key=_only_releases):
-        turns = list(group)
-        if is_release and len(turns) > 1:
-            yield _at(scene, turns[0], f"{_released(turns)} are released")
+        if is_release:
+            yield _Beat(list(group))
             continue
-        for turn in turns:
-            delay = sum(map(scene.delay, turn.events))
+        for turn in group:
+            delay = sum([scene.delay(event) for event in turn.events if event.duration])
             blocked += delay
-            tally = f" (blocking so far: {scene.time(blocked)})" if delay else ""
-            yield _at(scene, turn, f"{turn.task} {listed([*_inheritance(turn), *_deeds(turn, scene.time)])}{tally}")
-    if intruder := scene.intruder:
-        release = " is released and" if intruder.events[0].kind is EventKind.RELEASED else ""
-        yield _at(scene, intruder, f"{intruder.task}{release} runs, although it is less urgent and holds no lock")
+            yield _Beat([turn], blocked if delay else None)
+    if scene.intruder:
+        yield _Beat([scene.intruder])
+
+
+def _action_step(scene: Scene, beat: _Beat) -> Step:
+    turn = beat.turns[0]
+    if len(beat.turns) > 1:
+        text = f"{_released(beat.turns)} are released"
+    elif turn is scene.intruder:
+        release = " is released and" if turn.events[0].kind is EventKind.RELEASED else ""
+        text = f"{turn.task}{release} runs, although it is less urgent and holds no lock"
+    else:
+        tally = "" if beat.blocked is None else f" (blocking so far: {scene.time(beat.blocked)})"
+        text = f"{turn.task} {listed([*_inheritance(turn), *_deeds(turn, scene.time)])}{tally}"
+    return Step(f"at {scene.time(scene.elapsed(turn.events[0]))}", f"{text}.")
 
 
 def _only_releases(turn: Turn) -> bool:
@@ -87,10 +108,6 @@ def _only_releases(turn: Turn) -> bool:
 def _released(turns: Sequence[Turn]) -> str:
     jobs = Counter(turn.task for turn in turns)
     return listed(name if count == 1 else f"{count} jobs of {name}" for name, count in jobs.items())
-
-
-def _at(scene: Scene, turn: Turn, text: str) -> Step:
-    return Step(f"at {scene.time(scene.elapsed(turn.events[0]))}", f"{text}.")
 
 
 def _inheritance(turn: Turn) -> Iterator[str]:
