@@ -46,6 +46,9 @@ def check_verdict(saved: SavedResult) -> str:
         if diagnostic.silenced not in (None, *(waiver.reason for waiver in waivers)):
             raise Failed(f"no waiver silences the finding {diagnostic.code.name}")
     require(not analysis.system.spans_cores or errors(analysis, "several-cores"), "several cores are not reported")
+    if (factor := analysis.design.scaling_factor) is not None:
+        verdicts = [result.response.schedulable for result in analysis.tasks if result.response]
+        require(verdicts and (factor < 1 or all(verdicts)), "the scaling factor contradicts the response times")
     expect("'safe'", saved.safe, analysis.is_safe)
     return f"'safe' is {show(saved.safe)}, as the findings and the tasks' results imply"
 

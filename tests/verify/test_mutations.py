@@ -167,6 +167,14 @@ def test_an_invented_deadlock():
     assert objections(document)[0].claim == "deadlock"
 
 
+@pytest.mark.parametrize(
+    "change",
+    [{"deadlocks": [{"cycle": ["A", "B"]}]}, {"lock_order": [{"outer": "A", "inner": "Z"}]}, {"scaling_factor": 99}],
+)
+def test_a_claim_without_evidence(honest, change):
+    assert verified(honest | change).status == 1
+
+
 def leaves(value, path=()):
     if isinstance(value, (dict, list)) and value:
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):

@@ -45,15 +45,15 @@ class ClaimReader:
         )
 
     def _edge(self, edge: Field) -> Edge:
-        return Edge(edge["outer"].text(), edge["inner"].text(), edge["acquisitions"].each(self._acquisition))
+        return Edge(edge["outer"].text(), edge["inner"].text(), edge.get("acquisitions", []).each(self._acquisition))
 
     def _cycle(self, cycle: Field, harmless_because: str | None = None) -> Cycle:
         return Cycle(
             resources=cycle["cycle"].texts(),
-            acquisitions=cycle["acquisitions"].each(self._acquisition),
+            acquisitions=cycle.get("acquisitions", []).each(self._acquisition),
             harmless_because=harmless_because,
-            witness=cycle["witness"].or_null(_witness),
-            variant=self._variant(cycle["variant"]),
+            witness=cycle.get("witness", None).or_null(_witness),
+            variant=self._variant(cycle.get("variant", 0)),
         )
 
     def _acquisition(self, acquisition: Field) -> Acquisition:
