@@ -92,7 +92,7 @@ def test_a_handle_copied_with_its_struct_is_the_same_mutex():
 
 def test_a_struct_that_is_lent_keeps_its_mutex():
     helpers = "struct dev { SemaphoreHandle_t lock; int n; } d; void init(void) { d.lock = xSemaphoreCreateMutex(); }"
-    system = one_task("struct dev *p = &d; for (;;) { use(p->lock); p->n++; reset(p); }", helpers)
+    system = one_task("struct dev *p = &d; for (;;) { use(p->lock); p->n++; reset(p); /* @pip calls=none */ }", helpers)
     assert (shapes(system), codes(system)) == ({"t": "[d.lock]"}, [])
 
 

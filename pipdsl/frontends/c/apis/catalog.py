@@ -1,8 +1,9 @@
 """All API tables together, and which of them a program uses."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from fnmatch import fnmatchcase
+from fnmatch import fnmatchcase, translate
 from functools import cache
 from importlib.resources import files
 
@@ -38,6 +39,7 @@ class Catalog:
             for rule in table.rules:
                 own.setdefault(rule.call, []).append(rule)
             self.rules.update(own)
+        self._harmless = re.compile("|".join(translate(pattern) for api in self.apis for pattern in api.harmless))
         for rules in self.rules.values():
             rules.sort(key=lambda rule: "when" not in rule.properties)
 
@@ -45,8 +47,13 @@ class Catalog:
         return Vocabulary(
             watched=frozenset(name for name in self.rules if self.has_role(name, _WATCHED_ROLES)),
             opaque=frozenset(self.rules).union(*(api.opaque for api in self.apis)),
-            settings=frozenset(name for api in self.apis for name in (*api.settings, api.tick_rate) if name),
+            settings=frozenset(
+                name for api in self.apis for name in (*api.settings, *api.cores, api.tick_rate) if name
+            ),
         )
+
+    def is_harmless(self, name: str) -> bool:
+        return bool(self._harmless.match(name))
 
     def has_role(self, name: str, roles: Collection[Role]) -> bool:
         return any(rule.role in roles for rule in self.rules.get(name, ()))

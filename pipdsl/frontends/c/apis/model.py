@@ -34,14 +34,14 @@ _TASK = ("entry", "name", "arg", "arg2", "arg3", "priority", "threshold", "coope
 
 COMMON_PROPERTIES = ("when", "does", "returns", "status", "success")
 PROPERTIES: Mapping[Role, tuple[str, ...]] = {
-    Role.LOCK: (*_OBJECT, *_TIMEOUT, "failure", "inherit", "recursive", "shared"),
+    Role.LOCK: (*_OBJECT, *_TIMEOUT, "failure", "nested", "inherit", "recursive", "shared"),
     Role.UNLOCK: _OBJECT,
     Role.CONDITION_WAIT: ("mutex", *_TIMEOUT),
     Role.CREATE_MUTEX: ("mutex", "handle", *_MUTEX),
     Role.MUTEX_INITIALIZER: _MUTEX,
     Role.CREATE_TASK: ("task", "handle", *_TASK),
     Role.SET_PRIORITY: ("task", "priority"),
-    Role.WAIT: _TIMEOUT,
+    Role.WAIT: (*_TIMEOUT, "buffer"),
     Role.PERIODIC_WAIT: ("period",),
     Role.ENTER: ("interrupts",),
     Role.LEAVE: ("interrupts", "nests"),
@@ -54,7 +54,7 @@ REQUIRED: Mapping[Role, tuple[str, ...]] = {
 }
 
 BUILT_IN_FUNCTIONS = ("seconds", "milliseconds", "microseconds", "nanoseconds", "step", "given", "kernel", "new")
-BUILT_IN_NAMES = ("unknown", "current_task")
+BUILT_IN_NAMES = ("unknown", "current_task", "zeroed")
 SYMBOL = "symbol"
 """The argument that is the name which a defining macro introduces. Its value is that variable's address."""
 
@@ -73,11 +73,15 @@ class Api:
     settings: tuple[str, ...]
     tick_rate: str | None
     """The setting that gives the ticks in a second."""
+    cores: tuple[str, ...]
+    """The settings that give the number of cores."""
     structs: Mapping[str, tuple[str, ...]]
     startup: tuple[str, ...]
     """Functions that the kernel calls before any task runs."""
     handlers: tuple[str, ...]
     """Patterns for the names of interrupt handlers."""
+    harmless: tuple[str, ...]
+    """Patterns for other calls, which lock no mutex that they are given."""
     priority_help: str | None
     defaults: Mapping[str, str]
 

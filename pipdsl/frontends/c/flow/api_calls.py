@@ -64,13 +64,14 @@ def _spoil_outputs(frame: Frame, state: State, site: c_ast.Node, values: list[Va
     """The arguments that a rule does not name may be buffers that the call fills."""
     names = call.rule.arguments if call else ()
     for position, value in enumerate(values):
-        if names[position : position + 1] in ((), ("_",)):
+        if names[position : position + 1] in ((), ("_",), ("buffer",)):
             memory.spoil(frame, state, value, Unknown((site, position)))
             state.forget_answers((site, position))
 
 
 def _apply(call: ApiCall) -> Results:
     call.get("does")
+    call.store("buffer", UNKNOWN)
     results = []
     for state, outcome in _HANDLERS[call.rule.role](call):
         finished = call.on(state)

@@ -7,9 +7,10 @@ from pipdsl.frontends.c.flow.api_calls import call_api
 from pipdsl.frontends.c.flow.expressions import array_length, evaluate, evaluate_all, named
 from pipdsl.frontends.c.flow.frame import Frame, Results
 from pipdsl.frontends.c.flow.graph import Kind, Unfollowed
+from pipdsl.frontends.c.flow.lending import lend
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.summaries import call_function
-from pipdsl.frontends.c.flow.values import UNKNOWN, Pointer, Record, Unknown, Value, members, one_of
+from pipdsl.frontends.c.flow.values import UNKNOWN, Pointer, Record, Value, members, one_of
 from pipdsl.frontends.c.reading.program import Function
 from pipdsl.frontends.c.symbols.entities import Routine, Variable
 from pipdsl.frontends.c.symbols.scan import arguments_of
@@ -50,8 +51,9 @@ def _call_routine(
     if relevance.is_worth_calling(callee, used):
         if (results := call_function(frame, site, state, callee, arguments)) is not None:
             return results
-        if callee in relevance.locking:
+        if callee in relevance.locking or callee in relevance.creating:
             frame.emit(state, Kind.UNMODELLED, site, detail=Unfollowed(f"{callee.name} is recursive"))
+    memory.forget_written(frame, state, (), [callee])
     return _pass_over(frame, site, state, arguments)
 
 
@@ -62,6 +64,8 @@ def _call_unnamed(frame: Frame, site: c_ast.FuncCall, state: State, arguments: l
     if said is not None:
         choices = [(state, _functions(one_of(code.function_named(name, frame.routine.scope) for name in said)))]
     elif external:
+        if not code.catalog.is_harmless(site.name.name):
+            lend(frame, state, site, arguments)
         return _call_external(frame, site, state, arguments)
     else:
         pointer = site.name
@@ -73,11 +77,13 @@ def _call_unnamed(frame: Frame, site: c_ast.FuncCall, state: State, arguments: l
         for callee in callees:
             branch = after.copy()
             if isinstance(callee, Routine):
-                frame.run.called_by_pointer.add(callee)
+                (frame.run.called_by_pointer if said is None else frame.run.called_as_said).add(callee)
                 results += _call_routine(frame, site, branch, callee, arguments, used=True)
                 continue
             if said is None and code.relevance.has_locking_callback(len(arguments)):
                 frame.emit(branch, Kind.UNMODELLED, site, detail=Unfollowed("the pointer is not resolved", True))
+            elif said is None:
+                lend(frame, branch, site, arguments)
             results += _call_external(frame, site, branch, arguments)
     return results
 
@@ -119,9 +125,7 @@ def _hand_out(frame: Frame, state: State, value: Value, levels: int = _LEVELS) -
 
 def _pass_over(frame: Frame, site: c_ast.FuncCall, state: State, arguments: list[Value]) -> Results:
     for position, argument in enumerate(arguments):
-        memory.share(frame, argument)
-        memory.spoil(frame, state, argument, Unknown((site, position)))
-        state.forget_answers((site, position))
+        memory.let_go(frame, state, argument, (site, position))
     if frame.code.figures.call(site).sleep is not None and not str(getattr(site.name, "name", "")).isupper():
         frame.emit(state, Kind.WAIT, site)
     return [(state, named(state, UNKNOWN, site))]

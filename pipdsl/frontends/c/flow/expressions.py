@@ -9,22 +9,24 @@ from pipdsl.frontends.c.flow import memory
 from pipdsl.frontends.c.flow.formulas import named_constant
 from pipdsl.frontends.c.flow.frame import Frame, Results
 from pipdsl.frontends.c.flow.initializers import build_record, leaves
-from pipdsl.frontends.c.flow.locations import Field, Location
-from pipdsl.frontends.c.flow.operators import binary, constant, offset, sure_members, unary
+from pipdsl.frontends.c.flow.locations import Field, Link, Location
+from pipdsl.frontends.c.flow.operators import binary, constant, offset, question, sure_members, unary
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.values import (
     UNKNOWN,
+    OneOf,
     Pointer,
     Unknown,
     Value,
     contents_of,
+    members,
     one_of,
     presumed,
     targets,
     term,
 )
 from pipdsl.frontends.c.symbols.entities import Enumerator, Routine, Variable
-from pipdsl.frontends.c.symbols.types import Type, integer_range, is_number, struct_name
+from pipdsl.frontends.c.symbols.types import Type, integer_range, is_number, is_unsigned, struct_name
 
 Places = list[tuple[State, list[Location]]]
 
@@ -60,8 +62,22 @@ def branch(frame: Frame, node: c_ast.Node, states: list[State]) -> tuple[list[St
         if node.op == "&&":
             return also_holds, frame.merge(fails + also_fails, node)
         return frame.merge(holds + also_holds, node), also_fails
-    splits = [after.split(value) for state in states for after, value in evaluate(frame, node, state)]
+    splits = [
+        after.split(_knowing_held(frame, after, value))
+        for state in states
+        for after, value in evaluate(frame, node, state)
+    ]
     return [holds for holds, _ in splits if holds], [fails for _, fails in splits if fails]
+
+
+def _knowing_held(frame: Frame, state: State, condition: Value) -> Value:
+    """The handle of a mutex that is held is not null."""
+    asked, positive = question(condition)
+    if (place := contents_of(asked)) is not None:
+        for mutex, *_ in state.held:
+            if mutex == place.then(Link.POINTEE, 0) or (not mutex.path and place in frame.run.homes_of(mutex)):
+                return int(positive)
+    return condition
 
 
 def initializer(frame: Frame, node: c_ast.Node, type_: Type, state: State) -> Results:
@@ -155,7 +171,8 @@ def _unary(frame: Frame, node: c_ast.UnaryOp, state: State) -> Results:
             results.append((after, old if node.op.startswith("p") else new))
         return results
     if node.op in ("!", "-", "+", "~"):
-        return [(after, unary(node.op, value)) for after, value in evaluate(frame, node.expr, state)]
+        results = evaluate(frame, node.expr, state)
+        return [(after, _wrapped(frame, unary(node.op, value), node.expr)) for after, value in results]
     return [(state, UNKNOWN)]
 
 
@@ -165,7 +182,24 @@ def _binary(frame: Frame, node: c_ast.BinaryOp, state: State) -> Results:
         return frame.merge_results([*((each, 1) for each in holds), *((each, 0) for each in fails)], node)
     if node.op == "/" and (count := _element_count(frame, node, state)) is not None:
         return [(state, count)]
-    return [(after, binary(node.op, *values)) for after, values in evaluate_all(frame, (node.left, node.right), state)]
+    return [
+        (after, _wrapped(frame, binary(node.op, *values), node.left, node.right))
+        for after, values in evaluate_all(frame, (node.left, node.right), state)
+    ]
+
+
+def _wrapped(frame: Frame, result: Value, *operands: c_ast.Node) -> Value:
+    """A result below zero is unknown if an operand is unsigned."""
+    if any(isinstance(member, int) and member < 0 for member in members(result)):
+        types = (frame.code.types.of(each, frame.routine.scope) for each in operands if not _is_literal(each))
+        if any(map(is_unsigned, types)):
+            return UNKNOWN
+    return result
+
+
+def _is_literal(node: c_ast.Node) -> bool:
+    """`~(uint32_t)0` is all ones, as -1 is."""
+    return isinstance(node, c_ast.Cast) and isinstance(node.expr, c_ast.Constant)
 
 
 def _element_count(frame: Frame, node: c_ast.BinaryOp, state: State) -> Value | None:
@@ -217,6 +251,9 @@ def _cast(frame: Frame, node: c_ast.Cast, state: State) -> Results:
 
 def fitted(frame: Frame, value: Value, type_: Type) -> Value:
     """A number that the type may not hold becomes unknown, except that -1 is all ones in an unsigned type."""
+    if isinstance(value, OneOf) and any(isinstance(member, int) for member in value.members):
+        options = tuple(fitted(frame, member, type_) for member in value.members)
+        return value if options == value.members else one_of(options, value.origin, value.doubtful)
     if not isinstance(value, int):
         return value
     names = getattr(frame.code.types.resolve(type_, frame.routine.scope), "names", None)

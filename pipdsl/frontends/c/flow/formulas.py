@@ -24,7 +24,8 @@ def named_constant(code: Codebase, name: str) -> Value | None:
     if name in code.settings:
         return code.settings[name]
     text = code.constants.get(name)
-    return None if text is None else Formula(code, {}).evaluate(parse_expression(text))
+    value = UNKNOWN if text is None else Formula(code, {}).evaluate(parse_expression(text))
+    return None if value == UNKNOWN else value
 
 
 class Formula:
@@ -69,8 +70,6 @@ class Formula:
         value = self.evaluate(arguments[0]) if arguments else UNKNOWN
         if name in _UNITS:
             return duration(value, Fraction(NANOSECONDS_PER_UNIT[_UNITS[name]]))
-        if name == "step":
-            return value.step if isinstance(value, Later) else 0
         return int(value == self.code.kernel) if name == "kernel" else UNKNOWN
 
     def _access(self, node: c_ast.Node) -> Value:
@@ -127,22 +126,45 @@ class ApiCall(Formula):
 
     def _function(self, name: str, arguments: list[c_ast.Node]) -> Value:
         if name == "new":
-            return Pointer(Location(self.frame.allocate_memory(self.site), (0,)))
+            return Pointer(Location(self.frame.allocate_memory(self.site), (0,)), may_be_null=True)
+        if name == "step" and arguments:
+            return self._step(arguments[0])
         if name == "given":
             return int(all(getattr(each, "name", None) in self.arguments for each in arguments))
         return super()._function(name, arguments)
+
+    def _step(self, node: c_ast.Node) -> Value:
+        """What was added to a wake-up time since the last wait: 0 at the first. The count starts over here."""
+        time, start = self.evaluate(node), Later(0, (self.site, node), anchored=True)
+        if isinstance(node, c_ast.ID):
+            places = memory.variables_holding(self.frame, self.state, time)
+            self.arguments = {**self.arguments, node.name: start}
+        else:
+            places = self._places(node)
+        self.state.forget_answers(start.origin)
+        for place in places:
+            memory.store(self.frame, self.state, [place], start)
+        if isinstance(time, Later) and (time.anchored or not places):
+            return UNKNOWN if time.step is None else time.step
+        return 0
 
     def _access(self, node: c_ast.Node) -> Value:
         if isinstance(node, c_ast.ExprList):
             return [self.evaluate(each) for each in node.exprs][-1]
         if isinstance(node, c_ast.Assignment):
             value = self.evaluate(node.rvalue)
-            memory.store(self.frame, self.state, self._places(node.lvalue), value, initializes=value == 0)
+            is_reset = value == 0 and (isinstance(node.lvalue, c_ast.UnaryOp) or self._is_fixed(node.rvalue))
+            memory.store(self.frame, self.state, self._places(node.lvalue), value, initializes=is_reset)
             return value
         if isinstance(node, c_ast.UnaryOp) and node.op == "&":
             return one_of(map(Pointer, self._places(node.expr)))
-        value = memory.load(self.frame, self.state, self._places(node))
-        return presumed(value) if self._trusting else value
+        places = self._places(node)
+        value = memory.load(self.frame, self.state, places)
+        is_own = not any(memory.is_shared(self.frame, place.root) for place in places)
+        return presumed(value) if self._trusting or is_own else value
+
+    def _is_fixed(self, node: c_ast.Node) -> bool:
+        return isinstance(node, c_ast.Constant) or (isinstance(node, c_ast.ID) and node.name not in self.arguments)
 
     def _places(self, node: c_ast.Node) -> list[Location]:
         if isinstance(node, c_ast.StructRef):

@@ -69,7 +69,7 @@ class Frame:
             if frame.anonymous:
                 return Allocation(site, tuple(context), many=True)
             context.append((frame.caller and frame.caller[2], *frame.turns))
-            many = many or None in frame.turns
+            many = many or None in frame.turns or self.run.active[frame.routine] > 1
         return Allocation(site, (self.run.thread.key, *context), many)
 
     def allocate_memory(self, site: c_ast.Node) -> Allocation:

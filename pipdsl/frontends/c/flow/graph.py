@@ -33,6 +33,7 @@ class Kind(Marker):
     """The lock is still held where the system stops."""
     WAIT = auto()
     PERIODIC_WAIT = auto()
+    """The detail is the period, or 0 at the first wait for an absolute time."""
     POLL = auto()
     """A signalling semaphore is taken without waiting."""
     SIGNAL = auto()
@@ -73,7 +74,10 @@ class Unfollowed(NamedTuple):
     """The detail of an UNMODELLED."""
 
     reason: str
-    is_pointer_call: bool = False
+    is_unknown_call: bool = False
+    """An annotation can say what it reaches."""
+    mutexes: tuple[Location, ...] | None = None
+    """The only ones that it may lock."""
 
 
 class Call(NamedTuple):

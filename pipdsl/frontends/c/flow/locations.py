@@ -95,6 +95,11 @@ class Location(NamedTuple):
         return isinstance(self.root, Anywhere) and self.last_name is None
 
 
+def is_hidden(step: object) -> bool:
+    """Whether it is a field in which an API table keeps its own state."""
+    return isinstance(step, str) and step.startswith("_")
+
+
 def overlap(first: Location, second: Location) -> bool:
     """Whether the two may be one place. Behind an unresolved pointer, a place is known by its fields alone."""
     if isinstance(first.root, AnyOf):
@@ -106,6 +111,11 @@ def overlap(first: Location, second: Location) -> bool:
         length = min(map(len, tails))
         return length > 0 and _same_path(first.path[-length:], second.path[-length:], same_owner=True)
     return first.root == second.root and _same_path(first.path, second.path, same_owner=False)
+
+
+def contains(outer: Location, inner: Location) -> bool:
+    """Whether `inner` may be `outer` or a part of it."""
+    return outer.root == inner.root and _same_path(outer.path, inner.path[: len(outer.path)], same_owner=False)
 
 
 def _from_first_field(path: tuple[Step, ...]) -> tuple[Step, ...]:

@@ -1,5 +1,7 @@
 """The API calls that lock, unlock and wait."""
 
+from fractions import Fraction
+
 from analyzer.model.ir import Acquire
 from pipdsl.frontends.c.flow import locking
 from pipdsl.frontends.c.flow.formulas import ApiCall
@@ -65,20 +67,22 @@ def _ways_to_wait(call: ApiCall) -> list[Acquire]:
 
 def lock(call: ApiCall) -> Results:
     candidates = _candidates(call)
-    free = [mutex for mutex in candidates if locking.position_of(call.state, mutex) is None] or candidates
+    free = [each for each in candidates if _is_recursive(call, each) or locking.position_of(call.state, each) is None]
     handle = _handle(call)
     is_branch_choice = isinstance(handle, OneOf) and not isinstance(handle.origin, Location) and not call.state.held
     guessed = len(candidates) > 1 and not is_branch_choice
     results: Results = []
-    for mutex in free:
+    for mutex in free or candidates:
         if _is_signal(call, mutex):
             results += _await_signal(call.on(call.state.copy()), mutex)
             continue
+        call.frame.run.store.note_locked(mutex)
         recursive = _is_recursive(call, mutex)
+        result = call.get("nested") if recursive and call.rule.states("nested") else None
         for acquire in _ways_to_wait(call):
             taking = Taking(acquire, call.rule, guessed)
             for state, taken in locking.take(call.frame, call.state.copy(), call.site, mutex, taking, recursive):
-                results.append((state, success(call) if taken else _failure(call)))
+                results.append((state, (success(call) if result is None else result) if taken else _failure(call)))
     return results
 
 
@@ -89,7 +93,7 @@ def _is_recursive(call: ApiCall, mutex: Location) -> bool:
         return True
     kinds = call.frame.run.store.kinds(mutex)
     if kinds:
-        return all(kind.recursive or kind.counting for kind in kinds)
+        return all((kind.recursive and call.rule.properties.get("recursive") != "0") or kind.counting for kind in kinds)
     return not call.rule.is_set("semaphore") and bool(call.holds("recursive"))
 
 
@@ -130,10 +134,11 @@ def condition_wait(call: ApiCall) -> Results:
             frame.emit(state, Kind.STRAY_UNLOCK, call.site, _candidates(call)[0])
         return wait(call)
     hold = state.held[position]
+    outcome = success(call) if _ways_to_wait(call) == [Acquire.WAIT] else UNKNOWN
     results: Results = []
     for released in locking.release(frame, state, call.site, position, fully=True):
         _suspend(call, released, None)
-        results += [(resumed, UNKNOWN) for resumed in locking.resume(frame, released, call.site, hold)]
+        results += [(resumed, outcome) for resumed in locking.resume(frame, released, call.site, hold)]
     return results
 
 
@@ -155,9 +160,8 @@ def _suspend(call: ApiCall, state: State, semaphore: Location | None) -> None:
 
 def periodic_wait(call: ApiCall) -> Results:
     period = call.get("period")
-    call.frame.emit(
-        call.state, Kind.PERIODIC_WAIT, call.site, detail=None if isinstance(period, OneOf) else _longest(period)
-    )
+    amount = 0 if period in (0, Duration(Fraction(0))) else None if isinstance(period, OneOf) else _longest(period)
+    call.frame.emit(call.state, Kind.PERIODIC_WAIT, call.site, detail=amount)
     return [(call.state, UNKNOWN)]
 
 

@@ -1,7 +1,19 @@
 """Reading and writing places. A thread's own variables are followed exactly; shared ones only suggest a value."""
 
+from collections.abc import Collection, Hashable, Iterable
+
 from pipdsl.frontends.c.flow.frame import Frame
-from pipdsl.frontends.c.flow.locations import Allocation, Anywhere, Field, Link, Location, Root, Special
+from pipdsl.frontends.c.flow.locations import (
+    Allocation,
+    Anywhere,
+    Field,
+    Link,
+    Location,
+    Root,
+    Special,
+    contains,
+    is_hidden,
+)
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.values import (
     UNKNOWN,
@@ -21,7 +33,7 @@ from pipdsl.frontends.c.flow.values import (
     with_part,
     without_numbers,
 )
-from pipdsl.frontends.c.symbols.entities import Variable
+from pipdsl.frontends.c.symbols.entities import Name, Routine, Variable
 
 _MAX_COPIES = 4
 _ROOT, _DATA = Field("root"), Field("data")
@@ -35,6 +47,8 @@ def load(frame: Frame, state: State, places: list[Location]) -> Value:
 
 
 def _load(frame: Frame, state: State, place: Location) -> Value:
+    if (status := state.status_at(place)) is not None:
+        return status
     root = place.root
     value = _descend(frame.whole(state, root), place)
     if source := contents_of(value):
@@ -44,7 +58,7 @@ def _load(frame: Frame, state: State, place: Location) -> Value:
         value = one_of((_load_shared(frame, state, at) if at else each for each, at in pairs), value.origin, True)
     if isinstance(value, (Unknown, Later)):
         return value
-    if not _is_shared(frame, root):
+    if not is_shared(frame, root):
         may_alias = place.path and isinstance(root, Variable) and not root.constant  # through a union or an array
         return OneOf((value,), place, doubtful=True) if may_alias and isinstance(value, int) else value
     if isinstance(value, Record):
@@ -63,6 +77,14 @@ def peek(frame: Frame, state: State, place: Location) -> Value:
     return value
 
 
+def variables_holding(frame: Frame, state: State, value: Value) -> list[Location]:
+    """Those with this very unknown value. A parameter is only a copy."""
+    if not isinstance(value, (Unknown, Later)) or value.origin is None:
+        return []
+    roots = (root for root, held in state.memory.items() if held == value and root not in frame.routine.parameters)
+    return [Location(root) for root in roots]
+
+
 def _descend(value: Value, place: Location) -> Value:
     for step in place.path:
         value = part(value, step)
@@ -75,8 +97,12 @@ def _initial(frame: Frame, place: Location) -> Value:
     return Unknown(place)
 
 
-def _is_shared(frame: Frame, root: Root) -> bool:
-    return not isinstance(root, Variable) or root.owner is None or root in frame.run.escaped
+def _is_local(root: Root) -> bool:
+    return isinstance(root, Variable) and root.owner is not None
+
+
+def is_shared(frame: Frame, root: Root) -> bool:
+    return not _is_local(root) or root in frame.run.escaped
 
 
 def _load_shared(frame: Frame, state: State, place: Location, copies: int = 0) -> Value:
@@ -88,10 +114,9 @@ def _load_shared(frame: Frame, state: State, place: Location, copies: int = 0) -
     followed = name not in relevance.unfollowed and store.is_followed(name)
     if followed and (given := _task_argument(frame, state, place)) is not None:
         return given
-    is_hidden = isinstance(name, str) and name.startswith("_")
-    if name not in relevance.traced and not is_hidden:
+    if name not in relevance.traced and not is_hidden(name):
         return Unknown(place)
-    with_numbers = is_hidden or (followed and name in relevance.settings and not store.is_overwritten(place))
+    with_numbers = is_hidden(name) or (followed and name in relevance.settings and not store.is_overwritten(place))
     values = store.values(place) if with_numbers else store.references(place)
     for source in store.copied_from(place) if copies < _MAX_COPIES else ():
         values += members(_load_shared(frame, state, source, copies + 1))
@@ -128,7 +153,7 @@ def store(frame: Frame, state: State, places: list[Location], value: Value, init
     run = frame.run
     for place in places:
         root = place.root
-        shared = _is_shared(frame, root)
+        shared = is_shared(frame, root)
         for member in members(value):
             if isinstance(member, Pointer) and isinstance(member.target.root, Allocation):
                 run.homes.setdefault(member.target.root, {}).setdefault(place, frame.depth)
@@ -138,12 +163,25 @@ def store(frame: Frame, state: State, places: list[Location], value: Value, init
             is_setting = root in frame.code.relevance.settings and place not in run.store.writes.cells
             run.settings_stored += is_setting
             run.store.write(place, value, initializes)
-        if shared:
-            state.forget_answers(place)
+        _forget_within(state, place)
+        if isinstance(value, int) and (shared or place.path) and len(places) == 1 and Link.ANY_INDEX not in place.path:
+            state.note_written(place, value)
         if place.is_pattern or len(places) > 1:
             _store_maybe(frame, state, place, value)
         elif not shared or _is_worth_following(frame, state, place):
             state.memory[root] = with_part(frame.whole(state, root), place.path, value) if place.path else value
+
+
+def _forget_within(state: State, place: Location) -> None:
+    if state.answers:
+        state.forget_where(lambda origin: isinstance(origin, Location) and contains(place, origin))
+
+
+def forget_written(frame: Frame, state: State, names: Collection[Name], callees: Iterable[Routine]) -> None:
+    """Code that is not interpreted writes these names and calls these functions."""
+    if state.answers:
+        written = [names, *map(frame.code.relevance.written_by, callees)]
+        state.forget_where(lambda at: isinstance(at, Location) and any(at.last_name in each for each in written))
 
 
 def _store_maybe(frame: Frame, state: State, place: Location, value: Value) -> None:
@@ -172,8 +210,15 @@ def share(frame: Frame, value: Value) -> None:
         for inner in value.parts.values():
             share(frame, inner)
     for member in members(value):
-        if isinstance(member, Pointer) and isinstance(member.target.root, Variable) and member.target.root.owner:
+        if isinstance(member, Pointer) and _is_local(member.target.root):
             frame.run.escaped.add(member.target.root)
+
+
+def let_go(frame: Frame, state: State, value: Value, origin: Hashable) -> None:
+    """Code that is not followed gets a value. It may write through it, now or later."""
+    share(frame, value)
+    spoil(frame, state, value, Unknown(origin))
+    state.forget_answers(origin)
 
 
 def spoil(frame: Frame, state: State, value: Value, unknown: Unknown) -> None:
@@ -189,6 +234,8 @@ def spoil(frame: Frame, state: State, value: Value, unknown: Unknown) -> None:
             continue
         whole = frame.whole(state, root)
         if whole != Unknown(Location(root)):
-            rest = Unknown(place) if _is_shared(frame, root) else unknown
+            rest = Unknown(place) if is_shared(frame, root) else unknown
             state.memory[root] = with_part(whole, path, without_numbers(_descend(whole, place), rest))
+        if _is_local(root):
+            _forget_within(state, place)
         state.forget_answers(place)

@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
@@ -18,14 +19,18 @@ from pipdsl.frontends.c.flow.values import (
     Term,
     Unknown,
     Value,
+    is_anchored,
     is_doubtful,
     members,
     one_of,
+    presumed,
     term,
 )
 from pipdsl.frontends.c.symbols.entities import Routine
 
 _NANOSECONDS_PER_SECOND = 10**9
+_CARRY = Later(0, None)
+"""The whole seconds in the nanoseconds of a timespec."""
 _MAX_BITS = 64
 _INTEGER = re.compile(r"(0[xX][0-9a-fA-F]+|0[bB][01]+|\d{1,30})[uUlL]*")
 
@@ -71,7 +76,9 @@ def truth(value: Value) -> bool | None:
     """None if it may be either."""
     if isinstance(value, int):
         return value != 0
-    if isinstance(value, (Pointer, Routine, str)):
+    if isinstance(value, Pointer):
+        return None if value.may_be_null else True
+    if isinstance(value, (Routine, str)):
         return True
     if isinstance(value, Duration) and value.nanoseconds is not None:
         return value.nanoseconds != 0
@@ -113,12 +120,22 @@ def binary(symbol: str, left: Value, right: Value) -> Value:
     if symbol in (">=", "<="):
         return negation(binary("<", left, right) if symbol == ">=" else binary("<", right, left))
     if symbol == "==" and (left == 0 or right == 0):
-        other = right if left == 0 else left
-        return 0 if other == Duration(None) else negation(other)
+        return negation(right if left == 0 else left)
+    if symbol in ("+", "-") and is_anchored(left):
+        return _advanced(symbol, left, right)
     if isinstance(left, OneOf) or isinstance(right, OneOf):
         return _on_members(symbol, left, right)
     result = _on_single_values(symbol, left, right)
     return term(symbol, left, right) if result is None else result
+
+
+def _advanced(symbol: str, time: Later, amount: Value) -> Later:
+    step: Value | None = None
+    if amount == _CARRY or (symbol == "-" and amount == _NANOSECONDS_PER_SECOND):
+        step = time.step
+    elif symbol == "+" and time.step is not None:
+        step = binary("+", time.step, presumed(amount)) if time.step else presumed(amount)
+    return Later(step if isinstance(step, (int, Duration)) else None, term(symbol, time, amount).origin, True)
 
 
 def _on_members(symbol: str, left: Value, right: Value) -> Value:
@@ -140,6 +157,8 @@ def _on_single_values(symbol: str, left: Value, right: Value) -> Value | None:
         return _on_integers(symbol, left, right)
     if symbol == "==":
         return _equal(left, right)
+    if symbol == "&" and isinstance(right, int) and right and _known_bits(left) & right == right:
+        return right
     if symbol in ("+", "*") and isinstance(left, (int, Duration)) and not isinstance(right, (int, Rate)):
         left, right = right, left
     if isinstance(left, Pointer) and symbol in ("+", "-"):
@@ -148,8 +167,18 @@ def _on_single_values(symbol: str, left: Value, right: Value) -> Value | None:
     if symbol == "+" and isinstance(left, (Unknown, Later)) and isinstance(right, (int, Duration)):
         return Later(right, term(symbol, left, right).origin)
     if isinstance(left, Later) and symbol in ("-", "%") and right == _NANOSECONDS_PER_SECOND:
-        return left  # a timespec is being normalized
+        return replace(left, origin=term(symbol, left, right).origin)  # a timespec is being normalized
+    if is_anchored(left) and symbol == "/" and right == _NANOSECONDS_PER_SECOND:
+        return _CARRY
     return _on_times(symbol, left, right)
+
+
+def _known_bits(value: Value) -> int:
+    """Those that are surely set, as in `FLAG | undefined`."""
+    if isinstance(value, Unknown) and isinstance(value.origin, Term) and value.origin.operator == "|":
+        first, second = value.origin.operands
+        return _known_bits(first) | _known_bits(second)
+    return value if isinstance(value, int) else 0
 
 
 def _on_integers(symbol: str, left: int, right: int) -> Value:
@@ -165,7 +194,7 @@ def _equal(left: Value, right: Value) -> int | None:
         if any(each.is_pattern or (isinstance(each.root, Allocation) and each.root.many) for each in places):
             return None
         if left.target.root != right.target.root or len(left.target.path) == len(right.target.path):
-            return None if Link.POINTEE in left.target.path + right.target.path else int(left == right)
+            return None if Link.POINTEE in left.target.path + right.target.path else int(left.target == right.target)
     if isinstance(left, Routine) and isinstance(right, Routine):
         return int(left is right)
     if {type(left), type(right)} == {Duration, int}:

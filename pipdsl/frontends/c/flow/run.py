@@ -1,7 +1,7 @@
 """One round of interpreting a whole program: what its threads share, and what they leave behind."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
@@ -116,6 +116,8 @@ class Run:
         self.reached: set[c_ast.Node] = set()
         """The API calls that were interpreted."""
         self.called_by_pointer: set[Routine] = set()
+        self.called_as_said: set[Routine] = set()
+        """The functions whose calls an annotation has placed."""
         self.handed_out: set[Routine] = set()
         """The functions that were passed to code outside the sources."""
         self._events: dict[Hashable, Event] = {}
@@ -125,8 +127,11 @@ class Run:
         root = mutex.root
         if not isinstance(root, Allocation) or not root.many:
             return mutex.is_pattern
-        homes = self.homes.get(root, ())
+        homes = self.homes_of(mutex)
         return bool(mutex.path) or any(home.is_pattern or getattr(home.root, "many", False) for home in homes)
+
+    def homes_of(self, place: Location) -> Collection[Location]:
+        return self.homes.get(place.root, ()) if isinstance(place.root, Allocation) else ()
 
     def event(
         self, kind: Kind, site: c_ast.Node, held: tuple[Hold, ...], mutex: Location | None, detail: Hashable

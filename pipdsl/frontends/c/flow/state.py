@@ -1,21 +1,21 @@
 """What is known on a set of paths that hold the same locks."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pipdsl.frontends.c.flow.graph import Event, Hold
-from pipdsl.frontends.c.flow.locations import Root
+from pipdsl.frontends.c.flow.locations import Location, Root
 from pipdsl.frontends.c.flow.operators import question, truth
-from pipdsl.frontends.c.flow.values import UNKNOWN, Value, origins
+from pipdsl.frontends.c.flow.values import UNKNOWN, Unknown, Value, origins, term
 
 _MAX_ANSWERS = 12
 
 
 class Answer(NamedTuple):
-    """How a condition of unknown value came out."""
+    """How a condition of unknown value came out, or what was just written to a place that others may write too."""
 
-    outcome: bool
+    outcome: int
     origins: frozenset[Hashable]
     binding: bool = False
     """It decided whether a lock is held, so the same test is taken to come out the same way until the paths merge."""
@@ -46,7 +46,15 @@ class State:
             outcome = answer.outcome == positive
         return (self, None) if outcome else (None, self)
 
-    def _note(self, asked: Value, outcome: bool) -> None:
+    def note_written(self, place: Location, number: int) -> None:
+        self._note(term("written", Unknown(place)), number)
+
+    def status_at(self, place: Location) -> int | None:
+        """The number written there, if it tells this state from one that holds other locks."""
+        answer = self.answers.get(term("written", Unknown(place))) if self.answers else None
+        return answer.outcome if answer and answer.binding else None
+
+    def _note(self, asked: Value, outcome: int) -> None:
         if asked != UNKNOWN:
             if len(self.answers) >= _MAX_ANSWERS:
                 del self.answers[min(self.answers.items(), key=lambda pair: pair[1].binding)[0]]
@@ -54,15 +62,20 @@ class State:
 
     def forget_answers(self, origin: Hashable) -> None:
         """For when the value with this origin changes."""
-        changed = {origin}
-        for asked in [asked for asked, answer in self.answers.items() if not changed.isdisjoint(answer.origins)]:
+        self.forget_where(lambda each: each == origin)
+
+    def forget_where(self, has_changed: Callable[[Hashable], bool]) -> None:
+        for asked in [asked for asked, answer in self.answers.items() if any(map(has_changed, answer.origins))]:
             del self.answers[asked]
 
 
 def bind_answers(states: list[State]) -> None:
     """Where states with different locks answered a condition differently, it guards those locks."""
-    outcomes = {(asked, answer.outcome) for state in states for asked, answer in state.answers.items()}
+    outcomes: dict[Value, set[int]] = {}
     for state in states:
         for asked, answer in state.answers.items():
-            if (asked, not answer.outcome) in outcomes:
+            outcomes.setdefault(asked, set()).add(answer.outcome)
+    for state in states:
+        for asked, answer in state.answers.items():
+            if len(outcomes[asked]) > 1:
                 state.answers[asked] = answer._replace(binding=True)

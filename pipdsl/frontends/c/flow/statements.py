@@ -60,6 +60,7 @@ class Statements:
         frame = self._frame
         frame.run.store.writes.unfollowed.update(idle.written)
         for state in states:
+            memory.forget_written(frame, state, idle.written, idle.callees)
             for variable in idle.exposed:
                 if isinstance(value := state.memory.get(variable), (Pointer, OneOf)):
                     memory.share(frame, value)
@@ -206,7 +207,8 @@ class Statements:
     def _return(self, node: c_ast.Return, states: list[State]) -> list[State]:
         for before in states:
             for state, value in evaluate(self._frame, node.expr, before):
-                state.memory[Special.RESULT] = value
+                type_ = self._frame.code.types.result_of(self._frame.routine)
+                state.memory[Special.RESULT] = fitted(self._frame, value, type_)
                 if state.held:
                     self._frame.emit(state, Kind.RETURN, node)
                 self._returned.append(state)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
-from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, overlap
+from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, contains, overlap
 from pipdsl.frontends.c.flow.values import (
     MAX_NUMBERS,
     UNKNOWN,
@@ -22,6 +22,7 @@ from pipdsl.frontends.c.flow.values import (
     is_doubtful,
     is_reference,
     members,
+    targets,
 )
 from pipdsl.frontends.c.symbols.entities import Name, Routine
 
@@ -29,6 +30,8 @@ T = TypeVar("T")
 
 _CREATED = Field("_created")
 _INITIALIZED = Field("_initialized")
+_LOCKED = Field("_locked")
+_MARKS = (_CREATED, _INITIALIZED, _LOCKED)
 
 
 class Writes:
@@ -74,6 +77,13 @@ class Writes:
         found = list(filter(is_reference, values))
         return [*found, UNKNOWN] if found and UNKNOWN in values else found
 
+    def mutexes_within(self, place: Location) -> list[Location]:
+        """Those that lie in an object, or whose handles do."""
+        inner = [each for each in self._places.get(place.root, ()) if contains(place, each)]
+        marked = [Location(each.root, each.path[:-1]) for each in inner if each.path and each.path[-1] in _MARKS]
+        pointees = (at for each in inner for value in self.cells[each] if is_reference(value) for at in targets(value))
+        return marked + [each for each in pointees if any(each.then(mark) in self.cells for mark in _MARKS)]
+
 
 Query = Callable[[Writes, Location], list[T]]
 
@@ -103,6 +113,13 @@ class Store:
 
     def create(self, mutex: Location, kind: MutexKind) -> None:
         self.writes.add(mutex.then(_CREATED), kind)
+
+    def note_locked(self, mutex: Location) -> None:
+        if not mutex.is_pattern:
+            self.writes.add(mutex.then(_LOCKED), 1)
+
+    def mutexes_within(self, place: Location) -> list[Location]:
+        return self._ask(Writes.mutexes_within, place)
 
     def values(self, place: Location) -> list[Value]:
         return self._ask(Writes.values, place)

@@ -5,6 +5,8 @@ from itertools import chain, repeat
 
 from pycparser import c_ast
 
+from pipdsl.frontends.c.flow import memory
+from pipdsl.frontends.c.flow.expressions import fitted
 from pipdsl.frontends.c.flow.frame import Frame, Results
 from pipdsl.frontends.c.flow.graph import CLOSING, Event, Graph, Kind
 from pipdsl.frontends.c.flow.locations import Location, Special
@@ -16,6 +18,7 @@ from pipdsl.frontends.c.flow.values import (
     Duration,
     OneOf,
     Pointer,
+    Record,
     Term,
     Unknown,
     Value,
@@ -51,7 +54,10 @@ def call_function(frame: Frame, site: c_ast.Node, state: State, callee: Routine,
         )
     if len(active) > 1:
         is_loop = active[0] is frame and arguments == frame.arguments and state.held == frame.graph.entry.held
-        return _recurse(frame, site, state) if is_loop else None
+        return _recurse(frame, site, state, given) if is_loop else None
+    for position, value in enumerate(given):
+        if isinstance(value, (Pointer, OneOf, Record)) and arguments[position : position + 1] != (value,):
+            memory.let_go(frame, state, value, (site, position))
     binding = {asked: answer for asked, answer in state.answers.items() if answer.binding}
     key = callee, arguments, state.held, tuple(binding.items())
     summary = _known_summary(frame, state, key)
@@ -68,6 +74,7 @@ def call_function(frame: Frame, site: c_ast.Node, state: State, callee: Routine,
 def _simplified(frame: Frame, callee: Routine, given: list[Value]) -> tuple[Value, ...]:
     arguments: list[Value] = []
     for parameter, value in zip(callee.parameters, chain(given, repeat(UNKNOWN)), strict=False):
+        value = fitted(frame, value, parameter.type) if parameter.name else UNKNOWN
         if _is_popular(frame, callee) and not _is_worth_passing(frame, parameter, value, frame.run.analyses[callee]):
             value = UNKNOWN
         arguments.append(Unknown(parameter) if value == UNKNOWN else value)
@@ -112,6 +119,7 @@ def summarize(frame: Frame, arguments: tuple[Value, ...], state: State) -> Summa
     exits = Statements(frame).function(body, state)
     run.active[routine] -= 1
     for each in exits:
+        each.forget_where(lambda origin: isinstance(origin, Location) and frame.owns(origin.root))
         each.memory = {root: v for root, v in each.memory.items() if root is Special.RESULT or not frame.owns(root)}
         for continuation in frame.recursive_returns if each.held == graph.entry.held else ():
             graph.link(each.at, continuation)
@@ -132,12 +140,14 @@ def _is_finite_pass(event: Event) -> bool:
     return event.kind is Kind.PASS and not event.detail
 
 
-def _recurse(frame: Frame, site: c_ast.Node, state: State) -> Results:
+def _recurse(frame: Frame, site: c_ast.Node, state: State, given: list[Value]) -> Results:
     """A function calls itself as it was called: that is a jump to its start, and from any of its returns back here."""
     frame.graph.link(state.at, next(iter(frame.graph.after[frame.graph.entry])))
     frame.emit(state, Kind.JOIN, site, detail="recursion")
     frame.recursive_returns.append(state.at)
     frame.graph.approximate = True
+    for position, value in enumerate(given):
+        memory.let_go(frame, state, value, (site, position))
     return [(state, UNKNOWN)]
 
 

@@ -86,7 +86,8 @@ class _Round:
             if routine not in self._entries and (self._is_uncalled(routine) or self._is_called_unseen(routine)):
                 self._spawn([self._start(routine, Origin.OUTSIDE)])
         tasks = {thread.entry for thread in run.threads if thread.origin is Origin.CREATED}
-        run.threads = [each for each in run.threads if each.origin is Origin.CREATED or each.entry not in tasks]
+        replaced = {Origin.DECLARED: tasks, Origin.OUTSIDE: tasks | run.called_as_said}
+        run.threads = [each for each in run.threads if each.entry not in replaced.get(each.origin, ())]
 
     def _define(self) -> None:
         run = self._run
@@ -111,7 +112,7 @@ class _Round:
         if routine in scan.addressed or routine in scan.entries or set(relevance.callers[routine]) - {routine}:
             return False
         is_static = routine.definition is not None and routine.definition.static
-        return not is_static or routine in relevance.creating or self._code.is_handler(routine)
+        return not is_static or routine in relevance.creating or _is_kept(routine) or self._code.is_handler(routine)
 
     def _is_called_unseen(self, routine: Routine) -> bool:
         run, scan = self._run, self._code.scan
@@ -178,6 +179,12 @@ class _Round:
         for each in summary.exits:
             locking.finish(frame, each, routine.definition.node, Kind.LEAK)
         return thread
+
+
+def _is_kept(routine: Routine) -> bool:
+    """Whether an attribute lets the linker or the start-up code reach it."""
+    attributes = routine.definition.attributes if isinstance(routine.definition, Function) else ()
+    return any(word.strip("_").lower() in ("used", "constructor", "destructor") for word in attributes)
 
 
 def _arguments(thread: Thread, routine: Routine) -> tuple[Value, ...]:

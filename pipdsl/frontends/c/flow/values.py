@@ -3,10 +3,10 @@
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeGuard
 
 from analyzer.model.ir import Protocol
-from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, Step
+from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, Step, is_hidden
 from pipdsl.frontends.c.symbols.entities import Routine
 
 MAX_NUMBERS = 16
@@ -29,8 +29,8 @@ class Term(NamedTuple):
 
 class Pointer(NamedTuple):
     target: Location
-    tag: str = "&"
-    """Keeps it from comparing equal to the `Unknown` that a place holds."""
+    may_be_null: bool = False
+    """It comes from an allocator, which may fail."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,8 +51,10 @@ class Rate:
 class Later:
     """An unknown number, just increased by a known step: the wake-up time of a periodic task."""
 
-    step: int | Duration
+    step: int | Duration | None
     origin: Hashable
+    anchored: bool = False
+    """The step is all that was added since the last wake-up, at the least; None if that is not known."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,9 +110,9 @@ def is_doubtful(value: Value) -> bool:
 
 
 def presumed(value: Value) -> Value:
-    """The value, trusting that nothing unseen has changed it."""
-    options = members(value)
-    return options[0] if len(options) == 1 else value
+    """The value, trusting that nothing unseen has changed it and that memory did not run out."""
+    only, *others = members(value)
+    return value if others else Pointer(only.target) if isinstance(only, Pointer) else only
 
 
 def term(operator: Hashable, *operands: Value) -> Unknown:
@@ -169,6 +171,8 @@ def join(old: Value, new: Value, origin: Hashable, widen: bool) -> Value:
         return old
     if isinstance(old, Record) or isinstance(new, Record):
         return _join_records(old, new, origin, widen)
+    if is_anchored(old) or is_anchored(new):
+        return _join_wake_ups(old, new, origin, widen)
     known = members(old)
     fresh = [member for member in members(new) if member not in known]
     if widen:
@@ -176,6 +180,21 @@ def join(old: Value, new: Value, origin: Hashable, widen: bool) -> Value:
     joined = one_of([old, *fresh], origin, is_doubtful(old) or is_doubtful(new))
     if joined == UNKNOWN or (widen and all(isinstance(member, Unknown) for member in members(joined))):
         joined = Unknown(origin)
+    return old if joined == old else joined
+
+
+def is_anchored(value: Value) -> TypeGuard[Later]:
+    return isinstance(value, Later) and value.anchored
+
+
+def _join_wake_ups(old: Value, new: Value, origin: Hashable, widen: bool) -> Value:
+    """The time before a loop's first wait does not count, nor does one that was read from the clock anew."""
+    counted: list[Value] = [each for each in (old, new) if not isinstance(each, Unknown)]
+    if widen:
+        counted = [old, new] if is_anchored(old) else [new]
+    steps = {each.step if is_anchored(each) else None for each in counted}
+    numbers = [step for step in steps if isinstance(step, int)]
+    joined = Later(min(numbers) if len(numbers) == 2 else steps.pop() if len(steps) == 1 else None, origin, True)
     return old if joined == old else joined
 
 
@@ -233,9 +252,7 @@ def without_numbers(value: Value, unknown: Value) -> Value:
     parts = {
         step: without_numbers(inner, part(unknown, step)) if isinstance(inner, Record) else inner
         for step, inner in value.parts.items()
-        if isinstance(inner, Record)
-        or any(map(is_reference, members(inner)))
-        or (isinstance(step, Field) and step.startswith("_"))
+        if isinstance(inner, Record) or any(map(is_reference, members(inner))) or is_hidden(step)
     }
     return Record(parts, unknown)
 

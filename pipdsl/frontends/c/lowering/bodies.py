@@ -70,10 +70,13 @@ class BodyBuilder:
         if event.kind in WAITS:
             return self._successors(event, self._leaf(event, self._wait(event)))
         if isinstance(event.detail, Unfollowed) and event not in self._view.early:
-            return self._successors(
-                event, self._leaf(event, Unmodelled(event.detail.reason, None, self._view.span(event)))
-            )
+            return self._successors(event, self._leaf(event, self._unmodelled(event, event.detail)))
         return self._successors(event, ())
+
+    def _unmodelled(self, event: Event, detail: Unfollowed) -> Unmodelled:
+        span = self._view.span(event)
+        names = frozenset(self._view.resources.lend(mutex, span) for mutex in detail.mutexes or ())
+        return Unmodelled(detail.reason, names or None, span)
 
     def _successors(self, event: Event, parts: Parts) -> list[Edge]:
         after = self._graph.after[event]

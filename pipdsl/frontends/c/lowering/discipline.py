@@ -111,8 +111,10 @@ class Discipline:
 
     def _unfollowed(self, event: Event, detail: Unfollowed) -> Diagnostic:
         remedy = "restructure it; until then, what it can block has no number"
-        if detail.is_pointer_call:
+        if detail.is_unknown_call:
             remedy = "annotate the call with the functions that it may reach: @pip calls=f,g (or calls=none)"
+            if detail.mutexes:
+                remedy = "add the file that defines it or, if it never locks the mutex, annotate: @pip calls=none"
             self._view.notes.ask(event.site, "calls")
         return self._finding(codes.UNFOLLOWED_CODE, event, f"this cannot be followed: {detail.reason}", remedy, [])
 

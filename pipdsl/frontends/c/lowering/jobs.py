@@ -34,14 +34,14 @@ def find_jobs(graph: Graph) -> Jobs:
     free_waits = [event for event in graph.of_kind(*WAITS) if not event.held]
     if not loops:
         jobs.cuts.update(_releases(graph, [graph.entry], graph.after, free_waits))
-        jobs.periods = {wait.detail for wait in jobs.cuts if wait.kind is Kind.PERIODIC_WAIT}
+        jobs.periods = _periods([wait for wait in jobs.cuts if wait.kind is Kind.PERIODIC_WAIT])
     else:
         jobs.cuts.update(wait for wait in free_waits if not any(wait in loop for _, loop in loops))
     for heads, loop in loops:
         waits = [wait for wait in free_waits if wait in loop]
         releases = _releases(graph, heads, loop, waits) or (waits if len({wait.site for wait in waits}) == 1 else [])
         jobs.cuts.update(releases)
-        periods = {wait.detail if wait.kind is Kind.PERIODIC_WAIT else None for wait in releases}
+        periods = _periods(releases)
         free_heads = [head for head in heads if not head.held]
         if _can_skip(graph, free_heads, set(releases)):
             jobs.cuts.update(free_heads)
@@ -52,6 +52,12 @@ def find_jobs(graph: Graph) -> Jobs:
         jobs.entrances.update((event, head) for event in outside for head in free_heads if head in graph.after[event])
     jobs.starts = list(dict.fromkeys([*jobs.starts, *(event for event in graph.after if event in jobs.cuts)]))
     return jobs
+
+
+def _periods(releases: list[Event]) -> set[Hashable]:
+    later = {wait.site for wait in releases if wait.detail != 0}
+    counted = (wait for wait in releases if wait.detail != 0 or wait.site not in later)
+    return {wait.detail or None if wait.kind is Kind.PERIODIC_WAIT else None for wait in counted}
 
 
 def _main_loops(graph: Graph) -> list[tuple[list[Event], dict[Event, None]]]:

@@ -8,10 +8,10 @@ from analyzer.model.ir import Task, TaskKind
 from pipdsl.frontends.c.apis.model import parse_expression
 from pipdsl.frontends.c.figures.facts import TaskFacts
 from pipdsl.frontends.c.flow.formulas import Formula
-from pipdsl.frontends.c.flow.locations import Link, Location, overlap
+from pipdsl.frontends.c.flow.locations import Field, Link, Location, overlap
 from pipdsl.frontends.c.flow.operators import truth
 from pipdsl.frontends.c.flow.run import PriorityChange, Run, Thread
-from pipdsl.frontends.c.flow.values import UNKNOWN, Value, origins
+from pipdsl.frontends.c.flow.values import UNKNOWN, Value, one_of, origins
 from pipdsl.frontends.c.lowering import codes
 from pipdsl.frontends.c.lowering.notes import Notes
 from pipdsl.frontends.c.reading.program import span_of
@@ -37,7 +37,8 @@ class Priorities:
     def scheduled(self, task: Task, thread: Thread, facts: TaskFacts) -> Task:
         """The task with its priority, its threshold, its core, and whether it is cooperative."""
         given = thread.creation.properties if thread.creation else {}
-        core = facts.core if facts.core is not None else given.get("core")
+        pinned = self._run.store.values(thread.identity.then(Field("_core")))
+        core = facts.core if facts.core is not None else one_of(pinned) if pinned else given.get("core")
         task = replace(task, core=core if isinstance(core, int) else None)
         if task.kind is TaskKind.INTERRUPT:
             return replace(task, native_priority=facts.priority)

@@ -8,7 +8,7 @@ from pipdsl.frontends.c.apis.model import Rule
 from pipdsl.frontends.c.figures.facts import MutexGap
 from pipdsl.frontends.c.flow.formulas import Formula
 from pipdsl.frontends.c.flow.graph import Event, Kind, Taking
-from pipdsl.frontends.c.flow.locations import Location, Special
+from pipdsl.frontends.c.flow.locations import Link, Location, Special
 from pipdsl.frontends.c.flow.names import MutexNames
 from pipdsl.frontends.c.flow.operators import truth
 from pipdsl.frontends.c.flow.run import Origin, Run, Thread
@@ -24,6 +24,10 @@ def _mutexes_of(threads: list[Thread], *kinds: Kind) -> set[Location | None]:
     return {event.mutex for thread in threads if thread.graph for event in thread.graph.of_kind(*kinds)}
 
 
+def _is_private(mutex: Location) -> bool:
+    return isinstance(mutex.root, Variable) and mutex.root.private and Link.POINTEE not in mutex.path
+
+
 class Resources:
     def __init__(self, run: Run, notes: Notes, urgency: Callable[[int], int]) -> None:
         self.names = MutexNames(run)
@@ -37,6 +41,7 @@ class Resources:
         self._notes = notes
         self._urgency = urgency
         self._uses: dict[str, tuple[Span, Rule | None]] = {}
+        self._lent: dict[str, Span] = {}
         self._shared: set[str] = set()
         """Those that several readers may hold at once."""
         self._mutexes: dict[str, dict[Location, None]] = {}
@@ -54,6 +59,13 @@ class Resources:
             mutexes[lock.mutex] = None
         if not alias and (lock.mutex.is_pattern or lock.detail.guessed):
             self._report_unresolved(lock, name, span)
+        return name
+
+    def lend(self, mutex: Location, span: Span) -> str:
+        """The name of a mutex that is given to unseen code."""
+        name = self.names.of(mutex)
+        self._lent.setdefault(name, span)
+        self._mutexes.setdefault(name, {})[mutex] = None
         return name
 
     def finish(self) -> dict[str, Resource]:
@@ -78,7 +90,7 @@ class Resources:
         self._notes.ask((*lock.wrappers, lock.site)[0], "mutex")
 
     def _resource(self, name: str, mutexes: list[Location]) -> Resource:
-        span, rule = self._uses[name]
+        span, rule = self._uses.get(name) or (self._lent[name], None)
         if mutexes and isinstance(root := mutexes[0].root, Special):
             return Resource(name, _REGIONS[root], span=span)
         home = self.names.home(mutexes[0]).root if mutexes else None
@@ -86,7 +98,7 @@ class Resources:
         facts = self._run.code.figures.mutex(name)
         kinds = [kind for mutex in mutexes for kind in self._run.store.kinds(mutex)]
         protocol = facts.protocol or (Protocol.CEILING if facts.ceiling is not None else None)
-        protocol = protocol or (self._created(name, kinds, span) if kinds else self._assumed(name, rule, span))
+        protocol = protocol or (self._created(name, kinds, span) if kinds else self._assumed(name, mutexes, rule, span))
         ceilings = [facts.ceiling] if facts.ceiling is not None else [kind.ceiling for kind in kinds]
         known = [self._urgency(each) for each in ceilings if each is not None and protocol is Protocol.CEILING]
         if protocol is Protocol.CEILING and not known:
@@ -110,11 +122,12 @@ class Resources:
         self._doubt(name, f"the code does not fix whether {name} inherits, so it is taken not to", span)
         return Protocol.NONE
 
-    def _assumed(self, name: str, rule: Rule | None, span: Span) -> Protocol:
+    def _assumed(self, name: str, mutexes: list[Location], rule: Rule | None, span: Span) -> Protocol:
         if rule is not None and rule.is_set("semaphore"):
             return Protocol.NONE
         default = rule.expression("inherit") if rule else None
-        if default is not None and not truth(Formula(self._run.code, {}).evaluate(default)):
+        zeroed = bool(mutexes) and all(map(_is_private, mutexes)) and name not in self._lent
+        if default is not None and not truth(Formula(self._run.code, {"zeroed": int(zeroed)}).evaluate(default)):
             return Protocol.NONE
         self._doubt(name, f"{name} is not created in these files, so it is taken to be a mutex that inherits", span)
         self._notes.assume(f"{name}, which the sources do not create, is a mutex of its own with priority inheritance.")

@@ -73,6 +73,7 @@ def _signals(run: Run, names: MutexNames) -> Iterator[str]:
 
 def _standing_assumptions(run: Run, tasks: list[Task]) -> Iterator[str]:
     yield "Functions that the sources do not define take none of these locks, do not sleep, and call nothing back."
+    yield "No task is suspended or deleted by another, or stops in an empty endless loop, while it holds a lock."
     yield "The sources create every task that can block these tasks or preempt them."
     yield "Creating a mutex, unlocking, and a lock that waits forever do not fail."
     yield "A condition that decides whether a lock is taken keeps its value until the matching unlock."

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import count
 from math import floor
 from typing import NamedTuple
 
@@ -46,7 +47,8 @@ class TaskBuilder:
         facts = [self._facts(thread, key) for thread, key in zip(threads, keys, strict=True)]
         names = _distinct([each.name or key for each, key in zip(facts, keys, strict=True)])
         tasks = (self._task(_Named(*each)) for each in zip(threads, names, keys, facts, strict=True))
-        return self._priorities.with_handlers_on_top([task for task in tasks if task is not None])
+        tasks_found = [task for task in tasks if task is not None]
+        return _spread(self._priorities.with_handlers_on_top(tasks_found), self._run.code.cores)
 
     def _facts(self, thread: Thread, key: str) -> TaskFacts:
         function = thread.entry and thread.entry.definition
@@ -138,6 +140,17 @@ class TaskBuilder:
 
     def _report(self, code: Code, message: str, task: Task, remedy: str, span: Span | None = None) -> None:
         self._notes.report(Diagnostic(code, message, span or task.span, remedy, tasks=(task.name,)))
+
+
+def _spread(tasks: list[Task], cores: int) -> list[Task]:
+    """A kernel that is configured for several cores may run a thread that is not pinned on any of them."""
+    turns = count(next((task.core + 1 for task in tasks if task.core is not None), 0))
+    return [
+        replace(task, core=next(turns) % cores)
+        if cores > 1 and task.core is None and task.kind is TaskKind.THREAD
+        else task
+        for task in tasks
+    ]
 
 
 def _is_structure(step: Step) -> bool:

@@ -11,7 +11,7 @@ from pipdsl.frontends.c.symbols.codebase import Codebase
 def time_of(code: Codebase, amount: Hashable, rounding: Callable[[Fraction], int]) -> Time | None:
     """None if it is not known in the unit of the figures. `rounding` takes a duration to whole ticks."""
     if isinstance(amount, int):
-        return amount * code.tick if code.tick else None
+        return amount * code.tick if code.tick and amount else None
     if not isinstance(amount, Duration) or not amount.nanoseconds or code.figures.unit is None:
         return None
     if not code.tick or code.kernel == "linux":

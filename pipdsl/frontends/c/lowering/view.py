@@ -40,7 +40,10 @@ class ThreadView:
 
     @cached_property
     def early(self) -> set[Event]:
-        """The events that come before any task runs, and so block nobody."""
+        """The events that block nobody, as no task runs yet. But unseen code may keep a mutex that it is given."""
+        return {event for event in self._before_tasks() if not getattr(event.detail, "mutexes", None)}
+
+    def _before_tasks(self) -> set[Event]:
         if self.entry is None or self.thread.origin is not Origin.OUTSIDE:
             return set()
         if any(self.entry.name in api.startup for api in self.code.apis):

@@ -24,3 +24,9 @@
 
 /* Zephyr */
 #define CHECKIF(test) if (test)
+#define K_SPINLOCK(lock) for (int once_ = (k_spin_lock(lock), 1); once_; once_ = (k_spin_unlock(lock), 0))
+#define K_SPINLOCK_BREAK continue
+
+/* POSIX */
+#define pthread_cleanup_push(routine, arg) { void (*routine_)(void *) = routine; void *arg_ = arg
+#define pthread_cleanup_pop(execute) if (execute) routine_(arg_); }

@@ -27,7 +27,7 @@ class Codebase:
         self.index = Index(program)
         self.apis = catalog.apis_in_use(each.name for each in program.occurrences if each.fate is Fate.PARSED)
         self.rules = self._rules_in_force()
-        self.scan = scan_program(self.index, self.rules)
+        self.scan = scan_program(self.index, self.rules, catalog.is_harmless)
         self.routine_of = {r.definition.node: r for r in self.index.routines if isinstance(r.definition, Function)}
         self.relevance = Relevance(self.index, self.scan, self._redirected())
         layouts = {name: fields for api in catalog.apis for name, fields in api.structs.items()}
@@ -41,6 +41,7 @@ class Codebase:
         }
         self.main_api: Api | None = next((api for api in (*self.apis, *called) if api not in general), None)
         self.kernel = kernel or figures.system.kernel or self._kernel_shown()
+        self.cores = max([1, *(self.settings.get(name, 1) for api in catalog.apis for name in api.cores)])
         self.tick = figures.system.tick or self._configured_tick()
         """In the unit of the figures, if it is known."""
 

@@ -32,6 +32,8 @@ class Variable:
     initializer: c_ast.Node | None = None
     defined: bool = False
     constant: bool = False
+    private: bool = False
+    """Other files cannot name it."""
     addressed: bool = False
     """A pointer may lead to it."""
 
@@ -58,6 +60,12 @@ class Declare(NamedTuple):
 
 class Pass(NamedTuple):
     """What a call is given. The callee may write through it, or call it."""
+
+    names: "list[Name]"
+
+
+class Lend(NamedTuple):
+    """What is given to code that the sources may lack."""
 
     names: "list[Name]"
 
@@ -102,4 +110,4 @@ class Routine:
 Entity: TypeAlias = Variable | Enumerator | Routine
 Name: TypeAlias = Variable | Routine | str
 """A string is a field, of whichever struct."""
-Effect: TypeAlias = Routine | Role | Write | Declare | Pass | Jump | PointerCall
+Effect: TypeAlias = Routine | Role | Write | Declare | Pass | Lend | Jump | PointerCall

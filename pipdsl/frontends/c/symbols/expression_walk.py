@@ -1,14 +1,15 @@
 """Scans expressions: binds identifiers, and notes calls, writes and what flows where."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from pycparser import c_ast
 
-from pipdsl.frontends.c.apis.model import Role, Rule
+from pipdsl.frontends.c.apis.model import SYMBOL, Role, Rule
 from pipdsl.frontends.c.symbols.entities import (
     Entity,
+    Lend,
     Name,
     Pass,
     PointerCall,
@@ -17,12 +18,19 @@ from pipdsl.frontends.c.symbols.entities import (
     Write,
 )
 from pipdsl.frontends.c.symbols.index import Index
-from pipdsl.frontends.c.symbols.scan import Scan, arguments_of
+from pipdsl.frontends.c.symbols.scan import NEW_MUTEX, Scan, arguments_of
 
 _FIELD = re.compile(r"(?:->|\.)\s*(\w+)")
 _STEPS = ("++", "--", "p++", "p--")
 _ROLES_WITH_HANDLES = (Role.LOCK, Role.UNLOCK, Role.CONDITION_WAIT)
 _ROLES_WITH_SETTINGS = (Role.CREATE_MUTEX, Role.CREATE_TASK, Role.SET_PRIORITY, Role.PERIODIC_WAIT)
+
+_ROLES_THAT_CREATE_MUTEXES = (Role.CREATE_MUTEX, Role.MUTEX_INITIALIZER)
+_MUTEX_KEYS = ("mutex", "handle", SYMBOL)
+_CARRIERS = (
+    *(c_ast.Cast, c_ast.UnaryOp, c_ast.TernaryOp, c_ast.ExprList),
+    *(c_ast.InitList, c_ast.NamedInitializer, c_ast.CompoundLiteral),
+)
 
 
 class ExpressionWalker:
@@ -97,6 +105,25 @@ class ExpressionWalker:
         sources = self._copied(node.rvalue)
         if names := self._write(node.lvalue):
             self._scan.flow(names[-1], sources)
+            self._note_copy(node.rvalue, names)
+
+    def _note_copy(self, value: c_ast.Node | None, targets: Sequence[Hashable]) -> None:
+        self._scan.copies += [(source, target) for source in self._carried(value) for target in targets]
+
+    def _carried(self, node: c_ast.Node | None) -> list[Name]:
+        """The names whose values or addresses make up the value of an expression."""
+        if isinstance(node, c_ast.FuncCall | c_ast.ID) and self._creates_mutex(node):
+            return [NEW_MUTEX]
+        if isinstance(node, c_ast.FuncCall):
+            callee = self._scan.bindings.get(node.name)
+            return [callee] if isinstance(callee, Routine) else []
+        if isinstance(node, _CARRIERS):
+            return _flat(map(self._carried, node))
+        return list(self._chain(node)[-1:])
+
+    def _creates_mutex(self, node: c_ast.FuncCall | c_ast.ID) -> bool:
+        rules = self._rules.get(node.name if isinstance(node, c_ast.ID) else getattr(node.name, "name", ""))
+        return rules is not None and rules[0].role in _ROLES_THAT_CREATE_MUTEXES
 
     def _write(self, target: c_ast.Node) -> tuple[Name, ...]:
         names = self._chain(target)
@@ -124,16 +151,20 @@ class ExpressionWalker:
             self._pass_arguments(node, callee)
         elif isinstance(callee, Variable) and callee.span is None:
             self._effects.append(Pass(self._names_in(node.args)))
+            if not self._scan.is_harmless(callee.name):
+                self._effects.append(Lend(self._carried(node.args)))
         else:
             self._scan.flow(PointerCall, self._names_in(node.name))
             self._effects.append(PointerCall())
             self._pass_arguments(node, None)
+            self._effects.append(Lend(self._carried(node.args)))
 
     def _pass_arguments(self, node: c_ast.FuncCall, callee: Routine | None) -> None:
         for position, argument in enumerate(arguments_of(node)):
             names = self._names_in(argument)
             self._effects.append(Pass(names))
             self._scan.flow((callee, position), names)
+            self._note_copy(argument, [(callee, position)] if callee else ())
             if names and isinstance(argument, c_ast.UnaryOp) and argument.op == "&":
                 self._scan.flow(names[-1], [("through", callee, position)])
 
@@ -148,6 +179,9 @@ class ExpressionWalker:
             self._effects.append(rule.role)
             if rule.role in (Role.LOCK, Role.ENTER):
                 self._scan.lock_calls.add(node)
+            if rule.role in (Role.LOCK, Role.CREATE_MUTEX):
+                given = zip(rule.arguments, arguments_of(node), strict=False)
+                self._scan.mutexes += [name for key, each in given if key in _MUTEX_KEYS for name in self._chain(each)]
             used = [each for role, each in zip(rule.arguments, names, strict=False) if role != "_"]
             if rule.role in _ROLES_WITH_SETTINGS:
                 self._scan.settings += [*_flat(used), *_fields(rule.properties.values())]

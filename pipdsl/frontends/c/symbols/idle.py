@@ -16,6 +16,7 @@ class Idle(NamedTuple):
     """The fields and variables that it may write."""
     changed: list[Variable]
     """The variables that it may change, of those that other statements need."""
+    callees: list[Routine]
     exposed: list[Variable]
     """The variables through which it may write, if they are pointers."""
 
@@ -25,7 +26,8 @@ def idle_statements(routine: Routine, relevance: Relevance) -> dict[c_ast.Node, 
     if routine in relevance.redirected:
         return {}
     effects = routine.effects
-    busy = _counts([relevance.matters(effect) for effect in effects])
+    guards = relevance.guards if routine in relevance.locking else ()
+    busy = _counts([relevance.matters(e) or (isinstance(e, Write) and e.names[-1] in guards) for e in effects])
     idle = {
         node: text
         for node, text in routine.statements.items()
@@ -80,7 +82,8 @@ def _summary(effects: Sequence[Effect], needed: set[Name]) -> Idle:
     arrays = [name for name in passed if isinstance(name, Variable) and isinstance(name.type, c_ast.ArrayDecl)]
     indirect = [write.names[0] for write in writes if write.indirect]
     changed = [each for each in _variables([*direct, *arrays]) if each in needed or each.addressed]
-    return Idle(frozenset(write.names[-1] for write in writes), changed, _variables([*indirect, *passed]))
+    callees = [effect for effect in effects if isinstance(effect, Routine)]
+    return Idle(frozenset(write.names[-1] for write in writes), changed, callees, _variables([*indirect, *passed]))
 
 
 def _variables(names: list[Name]) -> list[Variable]:

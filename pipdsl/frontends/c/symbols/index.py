@@ -116,6 +116,7 @@ class Index:
             qualifiers = _qualifiers(declaration.type)
             variable.span, variable.type, variable.scope = span_of(declaration), declaration.type, scope
             variable.initializer, variable.defined = declaration.init, defines
+            variable.private |= "static" in declaration.storage
             variable.constant = "const" in qualifiers and "volatile" not in qualifiers
 
     def add_types(self, declaration: c_ast.Node, scope: Scope) -> None:

@@ -1,11 +1,13 @@
 """Which code must be interpreted: what locks, waits or creates, and what moves the values that those calls use."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from typing import TypeVar
+
+from pycparser import c_ast
 
 from pipdsl.frontends.c.apis.model import Role
 from pipdsl.frontends.c.reading.program import Function
-from pipdsl.frontends.c.symbols.entities import Declare, Effect, Pass, PointerCall, Routine, Write
+from pipdsl.frontends.c.symbols.entities import Declare, Effect, Lend, Name, Pass, PointerCall, Routine, Write
 from pipdsl.frontends.c.symbols.index import Index
 from pipdsl.frontends.c.symbols.scan import Scan
 
@@ -42,6 +44,7 @@ class Relevance:
         for routine in index.routines:
             for callee in dict.fromkeys(effect for effect in routine.effects if isinstance(effect, Routine)):
                 self.callers[callee].append(routine)
+        self._written: dict[Routine, set[Name]] = {}
         self._follows_pointers = False
         self.redirected = redirected
         self.locking = self._with_role(_LOCKING)
@@ -51,7 +54,9 @@ class Relevance:
         self._follows_pointers = any(routine in eventful for routine in scan.addressed)
         self.settings = self._sources_of(scan.settings)
         """The names whose numbers may reach the API."""
-        self.traced = self._sources_of([*self.settings, *scan.handles, *([PointerCall] * self._follows_pointers)])
+        self._lent = self._lent_holders()
+        pointers = [PointerCall] * self._follows_pointers
+        self.traced = self._sources_of([*self.settings, *scan.handles, *self._lent, *pointers])
         """Those, and the names that may lead to a mutex or to a function that is called."""
         movers = [routine for routine in index.routines if any(map(self._moves_traced_value, routine.effects))]
         self.acting = self._callers_of([*self.locking, *self.creating, *movers])
@@ -66,6 +71,8 @@ class Relevance:
             if isinstance(effect, Write)
         } | index.volatile_fields
         """The names that are written by code that is not interpreted."""
+        self.guards = {name for routine in self.locking for name in self._tested_for_unlock(routine)}
+        """The names that decide whether a lock is released."""
         self._callback_arities = {_arity(routine) for routine in scan.addressed if routine in self.locking}
 
     def _sources_of(self, seeds: Iterable[Hashable]) -> dict[Hashable, None]:
@@ -73,6 +80,23 @@ class Relevance:
 
     def _calling(self, roles: Collection[Role]) -> list[Routine]:
         return [each for each in self._routines if any(type(e) is Role and e in roles for e in each.effects)]
+
+    def _tested_for_unlock(self, routine: Routine) -> Iterator[Name]:
+        for node, text in routine.statements.items():
+            if isinstance(node, c_ast.If) and any(effect is Role.UNLOCK for effect in routine.effects[text.effects]):
+                yield from routine.mentions[text.mentions]
+
+    def _lent_holders(self) -> dict[Name, None]:
+        """The names that may hold a mutex, of those that are given to code outside the sources."""
+        sources: dict[Hashable, list[Hashable]] = {}
+        targets: dict[Hashable, list[Hashable]] = {}
+        for source, target in self._scan.copies:
+            sources.setdefault(target, []).append(source)
+            targets.setdefault(source, []).append(target)
+        seeds: list[Hashable] = [*self._scan.mutexes]
+        holders = closure(closure(seeds, lambda name: sources.get(name, ())), lambda name: targets.get(name, ()))
+        lends = (effect for routine in self._routines for effect in routine.effects if isinstance(effect, Lend))
+        return dict.fromkeys(name for lend in lends for name in lend.names if name in holders)
 
     def _with_role(self, roles: Collection[Role]) -> dict[Routine, None]:
         """The functions that may make such a call, directly, through others or through a pointer."""
@@ -86,7 +110,16 @@ class Relevance:
         return closure(routines, self.callers.__getitem__)
 
     def _moves_traced_value(self, effect: Effect) -> bool:
+        if isinstance(effect, Lend):
+            return any(name in self._lent for name in effect.names)
         return isinstance(effect, Write) and any(name in self.traced for name in effect.names)
+
+    def written_by(self, routine: Routine) -> set[Name]:
+        """What it and its callees write."""
+        if routine not in self._written:
+            called = closure([routine], lambda each: (e for e in each.effects if isinstance(e, Routine)))
+            self._written[routine] = {e.names[-1] for each in called for e in each.effects if isinstance(e, Write)}
+        return self._written[routine]
 
     def has_locking_callback(self, arguments: int) -> bool:
         """Whether a call through an unresolved pointer may reach a function that locks."""

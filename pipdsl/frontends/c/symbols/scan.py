@@ -4,7 +4,7 @@ Flow is by name: `a->b = c` lets `c` flow into every field called `b`. That is c
 interpret.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 from pycparser import c_ast
 
@@ -16,10 +16,13 @@ from pipdsl.frontends.c.symbols.entities import (
 )
 
 LOOPS = (c_ast.For, c_ast.While, c_ast.DoWhile)
+NEW_MUTEX = "new mutex"
+"""The source of a copy that is the result of a creation."""
 
 
 class Scan:
-    def __init__(self) -> None:
+    def __init__(self, is_harmless: Callable[[str], bool]) -> None:
+        self.is_harmless = is_harmless
         self.bindings: dict[c_ast.Node, Entity] = {}
         """For each identifier, and for each declaration of a variable in a function."""
         self.assigning_macros: set[c_ast.Node] = set()
@@ -28,9 +31,13 @@ class Scan:
         """The labels of each `switch`."""
         self.flows: dict[Hashable, list[Sequence[Hashable]]] = {}
         """What flows into a name, or into the argument `(function, position)`; None stands for any pointer."""
+        self.copies: list[tuple[Hashable, Hashable]] = []
+        """The flows, as source and target, that pass a value on unchanged."""
+        self.mutexes: list[Name] = [NEW_MUTEX]
+        """The names that spell a mutex, or what holds it, where it is created or locked."""
         self.handles: list[Name] = []
         """The names that reach lock and unlock calls."""
-        self.settings: list[Name] = []
+        self.settings: list[Name] = ["_core"]
         """Those that reach the calls that create, that set priorities and that give periods."""
         self.entries: set[Routine] = set()
         """Functions that are named in a call that creates a task."""

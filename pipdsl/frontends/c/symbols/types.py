@@ -94,9 +94,12 @@ class Types:
             return self.resolve(node.to_type, scope)
         if isinstance(node, c_ast.FuncCall):
             callee = self._bindings.get(node.name)
-            if isinstance(callee, Routine) and isinstance(callee.definition, Function):
-                return self.resolve(getattr(callee.definition.node.decl.type, "type", None), callee.scope)
+            return self.result_of(callee) if isinstance(callee, Routine) else None
         return None
+
+    def result_of(self, routine: Routine) -> Type:
+        function = routine.definition.node.decl.type if isinstance(routine.definition, Function) else None
+        return self.resolve(getattr(function, "type", None), routine.scope)
 
 
 def is_number(type_: Type) -> bool:
@@ -104,6 +107,11 @@ def is_number(type_: Type) -> bool:
     return isinstance(type_, c_ast.Enum) or (
         isinstance(type_, c_ast.IdentifierType) and bool(_NUMBER.fullmatch(type_.names[-1]))
     )
+
+
+def is_unsigned(type_: Type) -> bool:
+    held = integer_range(tuple(type_.names)) if isinstance(type_, c_ast.IdentifierType) else None
+    return held is not None and held.start == 0
 
 
 @cache
@@ -115,7 +123,11 @@ def integer_range(names: tuple[str, ...]) -> range | None:
     bits = 8 if "8" in name or "char" in name else 16 if "16" in name or "short" in name else 64 if "64" in name else 32
     if "bool" in name:
         return range(2)
-    return range(2**bits) if name.startswith(("u", "size_t")) else range(-(2 ** (bits - 1)), 2 ** (bits - (bits < 32)))
+    return (
+        range(2**bits)
+        if name.startswith(("u", "size_t", "ticktype_t"))
+        else range(-(2 ** (bits - 1)), 2 ** (bits - (bits < 32)))
+    )
 
 
 def struct_name(type_: Type) -> str | None:

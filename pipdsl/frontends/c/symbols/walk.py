@@ -25,8 +25,8 @@ _READING_MACRO = re.compile("ASSERT|CHECK|DBG|DEBUG|ERR|EXPECT|INFO|LOG|PRINT|TR
 _CONTAINERS = (c_ast.Compound, c_ast.Case, c_ast.Default, c_ast.Label)
 
 
-def scan_program(index: Index, rules: Mapping[str, Sequence[Rule]]) -> Scan:
-    scan = Scan()
+def scan_program(index: Index, rules: Mapping[str, Sequence[Rule]], is_harmless: Callable[[str], bool]) -> Scan:
+    scan = Scan(is_harmless)
     for scope in index.scopes.values():
         _Walker(scan, index, rules, file_level(scope)).file_level_code()
     for scope, enumerator in list(index.enumerators):
@@ -63,6 +63,7 @@ class _Walker(ExpressionWalker):
                 self._locals[variable.name] = variable
                 self._routine.parameters.append(variable)
                 self._scan.flow(variable, [(self._routine, position)])
+                self._scan.copies.append(((self._routine, position), variable))
                 self._scan.flow(("through", self._routine, position), [variable])
             self.visit(definition.node.body)
 
@@ -91,6 +92,7 @@ class _Walker(ExpressionWalker):
     def initializer(self, variable: Variable) -> None:
         self.visit(getattr(variable.type, "dim", None))
         self._scan.flow(variable, self._copied(variable.initializer))
+        self._note_copy(variable.initializer, [variable])
 
     def declaration(self, node: c_ast.Decl | c_ast.Typedef) -> None:
         known = len(self._index.enumerators)
@@ -181,11 +183,14 @@ class _Walker(ExpressionWalker):
             self.statement(statement)
 
     def leave(self, node: c_ast.Break | c_ast.Continue) -> None:
-        self._effects.append(Jump(self._breakable[-1][1] if self._breakable else -1))
+        is_break = isinstance(node, c_ast.Break)
+        starts = (start for outer, start in reversed(self._breakable) if is_break or isinstance(outer, LOOPS))
+        self._effects.append(Jump(next(starts, -1)))
 
     def return_(self, node: c_ast.Return) -> None:
         self._effects.append(Jump(-1))
         self._scan.flow(self._routine, self._names_in(node.expr))
+        self._note_copy(node.expr, [self._routine])
 
     def goto(self, node: c_ast.Goto) -> None:
         self._effects.append(Jump(-1))
