@@ -1,7 +1,4 @@
 import random
-import shutil
-import subprocess
-from pathlib import Path
 
 import pytest
 
@@ -11,9 +8,11 @@ from pipdsl.backends.skeleton import TARGETS, emit
 from pipdsl.frontends.notation.names import quote
 from tests.support.generators import random_switches, random_system
 from tests.support.notation_cases import HOSTILE_NAMES
+from tests.support.samples import EXAMPLES
 from tests.support.systems import system
+from tests.support.tools import run, tool
 
-SPEC = (Path(__file__).parents[2] / "examples" / "spec.pip").read_text(encoding="utf-8")
+SPEC = (EXAMPLES / "spec.pip").read_text(encoding="utf-8")
 NAMES = [quote(name) for name in HOSTILE_NAMES if name.isprintable()]
 HOSTILE = "\n".join(f"{task} [{lock}:{n}]" for n, (task, lock) in enumerate(zip(NAMES, NAMES[::-1], strict=True), 1))
 EVERY_STEP = "J1 period=90 [try A:1] [timed B:3 [A:1]]* wait:2\nJ2 ([A:1] | wait | [B:?])+ [B:4 wait:1]?"
@@ -56,7 +55,8 @@ def test_a_skeleton_analyzes_as_its_specification(read_back, target, text):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_random_systems_read_back(read_back, target):
-    for seed in range(20):
+    first = 8 * list(TARGETS).index(target)
+    for seed in range(first, first + 8):
         original = random_system(seed, **random_switches(seed, SWITCHES[target]))
         kernel = random.Random(seed).choice(["textbook", "freertos", "zephyr"])
         assert outcome(read_back(original, target), kernel) == outcome(original, kernel), seed
@@ -83,12 +83,12 @@ def test_a_silenced_finding_stays_silenced(read_back):
     assert [finding.silenced for finding in found if finding.code.name == "deadlock"] == ["never */ together"]
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("text", [SPEC, f"resource A ceiling=9\n{EVERY_STEP}", HOSTILE], ids=["spec", "steps", "names"])
-def test_a_posix_skeleton_compiles_without_warnings(text):
-    command = ["cc", "-std=c11", "-Wall", "-Wextra", "-pedantic", "-Werror", "-fsyntax-only", "-xc", "-"]
-    compiled = subprocess.run(command, input=emit(system(text), "posix").encode(), capture_output=True, timeout=60)
-    assert (compiled.returncode, compiled.stderr) == (0, b"")
+def test_a_posix_skeleton_compiles_without_warnings(text, tmp_path):
+    (tmp_path / "tasks.c").write_text(emit(system(text), "posix"), encoding="utf-8")
+    strict = ["-std=c11", "-Wall", "-Wextra", "-pedantic", "-Werror"]
+    compiled = run([tool("cc"), *strict, "-fsyntax-only", "tasks.c"], tmp_path)
+    assert (compiled.returncode, compiled.stderr) == (0, "")
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,10 @@ from html import unescape
 import pytest
 
 from pipdsl.reports.document import render_html
-from tests.support.reports import awkward_analysis, pdf_text, run, tool
+from tests.support.reports import awkward_analysis
 from tests.support.samples import SEARCH_TREE, TIMED
 from tests.support.systems import analyzed
+from tests.support.tools import pdf_text, run, tool
 
 OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PROBE = """<script>
@@ -35,7 +36,8 @@ def chromium(html, folder, *arguments):
     program = tool("chromium", "chromium-browser", "google-chrome")
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     flags = ["--headless", "--disable-gpu", "--no-first-run", f"--user-data-dir={folder / 'profile'}"]
-    return run([program, *flags, *OFFLINE, *as_root, *arguments, (folder / "report.html").as_uri()], folder)
+    home = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], str(folder))
+    return run([program, *flags, *OFFLINE, *as_root, *arguments, (folder / "report.html").as_uri()], folder, **home)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,6 @@
 """What a report holds, read from its HTML. Both formats draw the same blocks."""
 
 import hashlib
-import os
-import subprocess
 import sys
 from dataclasses import replace
 
@@ -13,6 +11,7 @@ from pipdsl.version import VERSION
 from tests.support.reports import AWKWARD_NAMES, Page, awkward_analysis
 from tests.support.samples import DEADLOCK, LATE, LATE_ENTRY, SEARCH_TREE, TIMED
 from tests.support.systems import analyzed
+from tests.support.tools import run
 
 
 def page(source, **settings):
@@ -111,9 +110,8 @@ def test_the_same_input_gives_the_same_bytes(name, tmp_path):
     (tmp_path / "set.pip").write_text(SEARCH_TREE + "J6 [X:2 [Y:1]] [P:2 [Q:1]]\nJ7 [Y:2 [X:1]]\n")
 
     def written(hash_seed):
-        environment = os.environ | {"PYTHONHASHSEED": hash_seed, "SOURCE_DATE_EPOCH": "86400"}
         command = [sys.executable, "-m", "pipdsl", "report", "set.pip", "-o", name]
-        subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, timeout=120)
+        run(command, tmp_path, PYTHONHASHSEED=hash_seed, SOURCE_DATE_EPOCH="86400")
         return (tmp_path / name).read_bytes()
 
     first = written("1")

@@ -1,15 +1,17 @@
 import pytest
 
 from pipdsl.reports.document import render_latex
-from tests.support.reports import awkward_analysis, ladder, pdf_text, run, tool
+from tests.support.reports import awkward_analysis, ladder
 from tests.support.samples import DEADLOCK, SEARCH_TREE, TIMED
 from tests.support.systems import analyzed
+from tests.support.tools import pdf_text, run, tool
 
 
 def compiled(analysis, folder):
     """The log and the text of the PDF, after one run."""
     (folder / "report.tex").write_text(render_latex(analysis, {"--kernel": "a_b"}, "1970-01-01"), encoding="utf-8")
-    result = run([tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "report.tex"], folder)
+    command = [tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
+    result = run(command, folder, TEXMFVAR=str(folder))
     assert result.returncode == 0, result.stdout[-2000:]
     return (folder / "report.log").read_text(errors="replace"), pdf_text(folder / "report.pdf")
 

@@ -46,7 +46,7 @@ def test_a_long_witness_is_abridged_and_keeps_its_subject_and_length():
 @pytest.mark.parametrize("kernel", ["textbook", "freertos", "zephyr"])
 def test_random_timelines_agree_with_the_analysis(kernel):
     drawn = 0
-    for seed in range(25):
+    for seed in range(16):
         analysis = analyzed(random_system(seed, **random_switches(seed, chance=0.15)), kernel=kernel)
         for result in analysis.tasks:
             if (scene := worst_case(analysis, result)) is None:

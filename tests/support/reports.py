@@ -1,13 +1,8 @@
-"""Analyses for the report tests, and the outside tools that read a report."""
+"""Analyses for the report tests, and a reader of the HTML."""
 
-import os
-import shutil
-import subprocess
 from dataclasses import replace
 from fractions import Fraction
 from html.parser import HTMLParser
-
-import pytest
 
 from analyzer.model.assemble import assemble
 from analyzer.model.diagnostics import Code, Diagnostic, Label, Severity, Source, Span
@@ -71,19 +66,3 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self._texts.append(data)
-
-
-def tool(*names):
-    """The first of these programs on the PATH. Without one the test is skipped, or fails under PIPC_REQUIRE_TOOLS."""
-    found = next(filter(None, map(shutil.which, names)), None)
-    if found is None:
-        (pytest.fail if os.environ.get("PIPC_REQUIRE_TOOLS") else pytest.skip)(f"{names[0]} is not installed")
-    return found
-
-
-def run(command, folder):
-    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace", timeout=120)
-
-
-def pdf_text(path):
-    return " ".join(run([tool("pdftotext"), "-layout", "-enc", "UTF-8", path.name, "-"], path.parent).stdout.split())
