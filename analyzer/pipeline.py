@@ -46,7 +46,7 @@ def analyze(system: System, method: Method, kernel: Kernel, budget: Budget) -> A
         return _blocking(changed, method, kernel, order, budget)[0]
 
     found = [*checked.diagnostics, *blocking_findings, *timing_findings]
-    results = map(TaskResult, system.tasks, blocking, classic_bounds(system), responses, trees)
+    results = map(TaskResult, system.tasks, blocking, classic_bounds(system, budget), responses, trees)
     return replace(
         checked,
         method=method,

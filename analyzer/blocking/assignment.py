@@ -6,14 +6,14 @@ from analyzer.blocking import arguments
 from analyzer.blocking.evidence import new_link
 from analyzer.model.ir import Section, System, Task
 from analyzer.model.time import Time
-from analyzer.paper.assignment import BlockingMatrix
+from analyzer.paper.assignment import LongestSections
 from analyzer.paper.sets import Scope, scopes, usage
 from analyzer.results.blocking import Blocking, Link, Status
 
 
 def assignment_bounds(system: System) -> list[Blocking]:
     usages = [usage(task, system) for task in system.tasks]
-    restricted_to = lru_cache(maxsize=1)(BlockingMatrix.of(system, usages).restricted_to)
+    restricted_to = lru_cache(maxsize=1)(LongestSections(system, usages).restricted_to)
 
     def link(victim: Task, holder: Task, resource: str) -> Link:
         section = max((section for section in holder.sections if section.resource == resource), key=_duration)

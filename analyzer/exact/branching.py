@@ -12,6 +12,8 @@ from analyzer.model.budget import Budget
 _CUT_ROUNDS = 6
 _SMALL = 100
 """A program with no more columns than this is not worth shrinking."""
+_SLIVER = 30
+"""Where fewer than one column in this many is allowed, a fresh small program beats the warm large one."""
 
 
 class Best(NamedTuple):
@@ -40,7 +42,8 @@ class _Node(NamedTuple):
 def maximise(program: Relaxation, allowed: Mask, best: Best, effort: Effort) -> tuple[Best, int]:
     """The heaviest solution within the allowed columns if it beats `best`, and a weight that none exceeds."""
     search = _Search(program, best, effort)
-    bound = search.run(_Node(np.zeros_like(allowed), allowed, int(program.weights[allowed].sum())))
+    root = _Node(np.zeros_like(allowed), allowed, int(program.weights[allowed].sum()))
+    bound = search.apart(root) if _SLIVER * np.count_nonzero(allowed) < len(allowed) > _SMALL else search.run(root)
     return search.best, max(search.best.value, bound)
 
 
@@ -67,7 +70,7 @@ class _Search:
                 if node.bound <= self.best.value:
                     continue
                 if 2 * np.count_nonzero(node.allowed & ~node.forced) < len(values) > _SMALL:
-                    unsearched = max(unsearched, min(node.bound, self._search_apart(node)))
+                    unsearched = max(unsearched, min(node.bound, self.apart(node)))
                 else:
                     stack.extend(self._branches(node, values))
         return unsearched
@@ -133,7 +136,7 @@ class _Search:
         column = np.arange(len(values)) == free[np.argmax(doubt * self._program.costs[free])]
         return [node._replace(allowed=node.allowed & ~column), node._replace(forced=node.forced | column)]
 
-    def _search_apart(self, node: _Node) -> int:
+    def apart(self, node: _Node) -> int:
         """Go on in a smaller program without the fixed columns, whose relaxations are much cheaper."""
         free, weights = node.allowed & ~node.forced, self._program.weights
         rest = Relaxation(weights[free], self._program.matrix.restricted(free, node.forced))

@@ -11,11 +11,12 @@ def greedy_chains(jobs: Jobs, levels: Sequence[Level]) -> Iterator[tuple[Level, 
     longest: dict[int, Candidate] = {}
     for level in reversed(jobs.levels):
         if level in wanted:
+            longest = {resource: candidate for resource, candidate in longest.items() if resource <= level.roots}
             chain: dict[int, Candidate] = {}
             held = passed = 0
             for candidate in sorted(longest.values(), key=lambda candidate: -candidate.weight):
                 is_free = not (candidate.passed & held or candidate.resource & passed)
-                if is_free and candidate.resource & level.roots and candidate.job not in chain:
+                if is_free and candidate.job not in chain:
                     chain[candidate.job] = candidate
                     held, passed = held | candidate.resource, passed | candidate.passed
             yield level, tuple(chain[job] for job in sorted(chain))

@@ -16,6 +16,9 @@ from analyzer.exact.jobs import Chain, Jobs, Level, bits, supported, weight_of
 from analyzer.exact.matrix import Mask, Matrix, Row
 from analyzer.exact.relaxation import Relaxation
 
+_CLOSURE_ROUNDS = 10
+"""Beyond this depth of asking, the support rows alone decide what can block."""
+
 
 class ChainProgram:
     def __init__(self, jobs: Jobs) -> None:
@@ -29,9 +32,11 @@ class ChainProgram:
         for column, candidate in enumerate(self._candidates):
             for resource in bits(candidate.asks):
                 self._askers[resource].append(column)
-        self._is_asked = np.array([candidate.resource in self._askers for candidate in self._candidates])
+        asks = [(column, resource.bit_length()) for resource, askers in self._askers.items() for column in askers]
+        self._asking, self._asked = np.array(asks, np.intp).reshape(-1, 2).T
         # One more column, of no weight, stands for each of these resources being a root.
         self._root_column = {resource: len(self._candidates) + k for k, resource in enumerate(self._askers)}
+        self._root_of_column = np.array([resource.bit_length() for resource in self._askers], np.intp)
         self._tick = gcd(*(candidate.weight for candidate in self._candidates)) or 1
         weights = [candidate.weight // self._tick for candidate in self._candidates] + [0] * len(self._askers)
         rows = Matrix.from_rows([*self._exclusion_rows(), *self._support_rows()], len(weights))
@@ -57,8 +62,17 @@ class ChainProgram:
         """Sections of lower jobs that could be asked for. One inside a root's section is outdone by that section."""
         roots = level.roots.bit_length()
         usable = (self._job >= level.lower) & (self._lowest_enclosing > roots)
-        usable &= (self._resource <= roots) | self._is_asked
-        return np.concatenate((usable, np.array([resource <= level.roots for resource in self._askers], np.bool_)))
+        wanted = np.arange(len(self._jobs.bit_of) + 1) <= roots
+        for _ in range(_CLOSURE_ROUNDS):
+            asked = self._asked[(usable & wanted[self._resource])[self._asking]]
+            if wanted[asked].all():
+                break
+            wanted[asked] = True
+        else:
+            wanted[self._asked] = True
+        usable &= wanted[self._resource]
+        in_play = np.bincount(self._resource[usable], minlength=len(wanted)) > 0
+        return np.concatenate((usable, (self._root_of_column <= roots) & in_play[self._root_of_column]))
 
     def _exclusion_rows(self) -> Iterator[Row]:
         holders: dict[int, list[int]] = defaultdict(list)

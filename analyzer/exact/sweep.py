@@ -37,7 +37,8 @@ def flat_levels(jobs: Jobs) -> list[Level]:
     nested: list[Candidate] = []
     for level in reversed(jobs.levels):
         roots = level.roots
-        if not any(c.resource & roots and not c.enclosing & roots and (c.enclosing or c.asks & ~roots) for c in nested):
+        nested = [c for c in nested if c.resource <= roots]  # roots only get fewer from here on
+        if not any(c.enclosing & roots == 0 if c.enclosing else c.asks > roots for c in nested):
             found.append(level)
         holders = [candidates for candidates in jobs.candidates[level.first : level.lower] if candidates]
         if len(holders) > 1 or (jobs.merged and any(c.resource & jobs.merged for own in holders for c in own)):

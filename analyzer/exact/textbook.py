@@ -4,6 +4,7 @@ For systems with known priorities and durations, no deadlock, only inheriting mu
 """
 
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 from analyzer.exact.jobs import Candidate, Chain, Jobs, Level, unobstructed, weight_of
@@ -35,6 +36,7 @@ _ASSIGNMENT = Argument(
     "assignment",
     "The search was cut short. No choice of one section per less urgent job and per resource is longer.",
 )
+_JOB_SUM = Argument("job-sum", "The search was cut short. Each less urgent job blocks for one section at most.")
 
 
 def exact_blocking(system: System, budget: Budget) -> list[Blocking]:
@@ -67,22 +69,26 @@ class _Evidence:
 
     def blocking(self, job: int, level: Level, finding: Finding) -> Blocking:
         chain, witness, asked_by, reached = self._schedule(job, level, finding.chain, finding.moves)
-        value, argument = self._bound(job, finding)
+        value, argument = self._bound(job, level, finding)
         links = tuple([self._link(job, candidate, chain, asked_by) for candidate in chain])
         return Blocking(Status.EXACT if reached == value else Status.BOUND, value, reached, links, witness, argument)
 
-    def _bound(self, job: int, finding: Finding) -> tuple[Time, Argument]:
+    def _bound(self, job: int, level: Level, finding: Finding) -> tuple[Time, Argument]:
         value = None if finding.bound is None else self._jobs.time(finding.bound)
         if value is None or not finding.is_final:
-            classic = self._classic[job]
-            assert classic is not None
-            if value is None or classic.assignment < value:
-                return classic.assignment, _ASSIGNMENT if classic.assignment else _NOTHING
+            rough, argument = self._rough_bound(job, level)
+            if value is None or rough < value:
+                return rough, argument if rough else _NOTHING
         if not value:
             return value, _NOTHING
         if finding.is_swept:
             return value, _SWEEP
         return value, _PROGRAM_AND_PUSHERS if finding.ruled_out else _PROGRAM
+
+    def _rough_bound(self, job: int, level: Level) -> tuple[Time, Argument]:
+        if (classic := self._classic[job]) is not None:
+            return classic.assignment, _ASSIGNMENT
+        return self._jobs.time(self._longest_of_each[len(self._jobs.tasks) - level.lower]), _JOB_SUM
 
     def _schedule(self, job: int, level: Level, chain: Chain, moves: tuple[Move, ...] | None) -> _Schedule:
         """Where the search was optimistic, the simulator decides; a chain that it rejects is cut down."""
@@ -121,7 +127,13 @@ class _Evidence:
         return Link(tasks[candidate.job].name, section.number, section.resource, duration, cause, tasks[asker].name)
 
     @cached_property
+    def _longest_of_each(self) -> list[int]:
+        """Summed over the n least urgent jobs."""
+        longest = (max((candidate.weight for candidate in own), default=0) for own in reversed(self._jobs.candidates))
+        return list(accumulate(longest, initial=0))
+
+    @cached_property
     def _classic(self) -> list[ClassicBounds | None]:
         from analyzer.paper.bounds import classic_bounds
 
-        return classic_bounds(self._jobs.system)
+        return classic_bounds(self._jobs.system, self._budget)

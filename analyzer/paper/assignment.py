@@ -1,5 +1,6 @@
 """The blocking time matrix and the bounds read from it (the paper's section IV), with SciPy's assignment solver."""
 
+from bisect import bisect_left
 from collections.abc import Sequence, Set
 from fractions import Fraction
 from functools import cached_property
@@ -33,33 +34,16 @@ class BlockingMatrix:
     A merged resource stands for many, so every job may have it at once. Its columns come last.
     """
 
-    def __init__(self, ticks: Ticks, ticks_per_unit: int, exclusive: list[str], merged: list[str]) -> None:
-        self._ticks, self._ticks_per_unit = ticks, ticks_per_unit
+    def __init__(
+        self, jobs: list[int], ticks: Ticks, ticks_per_unit: int, exclusive: list[str], merged: list[str]
+    ) -> None:
+        """It has a row for each of `jobs`, in rising order; the others use none of its resources."""
+        self._jobs, self._ticks, self._ticks_per_unit = jobs, ticks, ticks_per_unit
         self._exclusive, self._merged = exclusive, merged
-
-    @classmethod
-    def of(cls, system: System, usages: Sequence[Usage]) -> "BlockingMatrix":
-        exclusive = [name for name, resource in system.resources.items() if not resource.merged]
-        merged = [name for name, resource in system.resources.items() if resource.merged]
-        column = {name: index for index, name in enumerate(exclusive + merged)}
-        durations = [duration for its in usages for duration in its.longest.values()]
-        ticks_per_unit = lcm(*{duration.denominator for duration in set(durations)})
-        cells = [int(duration * ticks_per_unit) for duration in durations]
-        fits = max(cells, default=0) < _LONGEST_IN_DOUBLES and sum(cells) <= np.iinfo(np.int64).max
-        ticks: Ticks = np.zeros((len(usages), len(column)), np.int64 if fits else object)
-        rows = [job for job, its in enumerate(usages) for _ in its.longest]
-        ticks[rows, [column[name] for its in usages for name in its.longest]] = cells
-        return cls(ticks, ticks_per_unit, exclusive, merged)
-
-    def restricted_to(self, resources: Set[str]) -> "BlockingMatrix":
-        columns = [index for index, name in enumerate(self._exclusive + self._merged) if name in resources]
-        exclusive = [name for name in self._exclusive if name in resources]
-        merged = [name for name in self._merged if name in resources]
-        return BlockingMatrix(self._ticks.take(columns, axis=1), self._ticks_per_unit, exclusive, merged)
 
     def assignment(self, jobs: Sequence[int]) -> Assignment:
         """The paper's function H: the heaviest choice of sections with at most one per job and one per resource."""
-        cells = self._ticks[jobs.start : jobs.stop] if isinstance(jobs, range) else self._ticks.take(jobs, axis=0)
+        jobs, cells = self._rows(jobs)
         gains, on_merged = cells, cells[:, len(self._exclusive) :]
         chosen: dict[int, int] = {}
         if self._merged:  # Each job starts with its best merged section; the others count by what they add to that.
@@ -72,15 +56,27 @@ class BlockingMatrix:
 
     def min_of_sums(self, lower: range) -> Time:
         """The smaller of two sums of longest sections: one for each job, and one for each resource."""
-        return self._time(self._min_of_sums_upward[len(lower)])
+        return self._time(self._min_of_sums_upward[self._count_from(lower.start)])
 
     def longest(self, lower: range) -> Time:
-        return self._time(self._longest_upward[len(lower)])
+        return self._time(self._longest_upward[self._count_from(lower.start)])
+
+    def _rows(self, jobs: Sequence[int]) -> tuple[list[int], Ticks]:
+        """Those of the jobs that have a row, and their rows."""
+        if isinstance(jobs, range):
+            span = slice(bisect_left(self._jobs, jobs.start), bisect_left(self._jobs, jobs.stop))
+            return self._jobs[span], self._ticks[span]
+        wanted = set(jobs)
+        rows = [row for row, job in enumerate(self._jobs) if job in wanted]
+        return [self._jobs[row] for row in rows], self._ticks[rows]
+
+    def _count_from(self, job: int) -> int:
+        return len(self._jobs) - bisect_left(self._jobs, job)
 
     @cached_property
     def _upward(self) -> Ticks:
         """A row of zeros, then the jobs from the least urgent up: row n ends the n least urgent jobs."""
-        return np.concatenate([np.zeros_like(self._ticks[:1]), self._ticks[::-1]])
+        return np.concatenate([np.zeros((1, self._ticks.shape[1]), self._ticks.dtype), self._ticks[::-1]])
 
     @cached_property
     def _min_of_sums_upward(self) -> list[int]:
@@ -95,6 +91,35 @@ class BlockingMatrix:
 
     def _time(self, ticks: int) -> Time:
         return ticks if self._ticks_per_unit == 1 else simplest(Fraction(ticks, self._ticks_per_unit))
+
+
+class LongestSections:
+    """The matrix of a whole system, kept by column: in a large system few resources matter to any one task."""
+
+    def __init__(self, system: System, usages: Sequence[Usage]) -> None:
+        self._resources = system.resources
+        self._rank = {name: rank for rank, name in enumerate(system.resources)}
+        cells = sorted(
+            (self._rank[name], job, time) for job, its in enumerate(usages) for name, time in its.longest.items()
+        )
+        self._ticks_per_unit = lcm(*{time.denominator for _, _, time in cells})
+        ticks = [int(time * self._ticks_per_unit) for _, _, time in cells]
+        fits = max(ticks, default=0) < _LONGEST_IN_DOUBLES and sum(ticks) <= np.iinfo(np.int64).max
+        self._ticks: Ticks = np.array(ticks, np.int64 if fits else object)
+        self._jobs = np.array([job for _, job, _ in cells], np.intp)
+        self._starts = np.searchsorted([rank for rank, _, _ in cells], np.arange(len(self._rank) + 1))
+
+    def restricted_to(self, resources: Set[str]) -> BlockingMatrix:
+        names = sorted(resources, key=self._rank.__getitem__)
+        exclusive = [name for name in names if not self._resources[name].merged]
+        merged = [name for name in names if self._resources[name].merged]
+        ranks = np.array([self._rank[name] for name in exclusive + merged], np.intp)
+        starts, lengths = self._starts[ranks], self._starts[ranks + 1] - self._starts[ranks]
+        cells = np.arange(lengths.sum()) + np.repeat(starts - (lengths.cumsum() - lengths), lengths)
+        jobs, rows = np.unique(self._jobs[cells], return_inverse=True)
+        ticks: Ticks = np.zeros((len(jobs), len(names)), self._ticks.dtype)
+        ticks[rows, np.repeat(np.arange(len(names)), lengths)] = self._ticks[cells]
+        return BlockingMatrix(jobs.tolist(), ticks, self._ticks_per_unit, exclusive, merged)
 
 
 def _heaviest_matching(weights: Ticks) -> list[tuple[int, int]]:

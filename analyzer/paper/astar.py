@@ -12,7 +12,7 @@ from typing import NamedTuple
 from analyzer.model.budget import Budget
 from analyzer.model.time import Time
 from analyzer.paper.admissibility import Admissibility, is_maximal
-from analyzer.paper.assignment import BlockingMatrix
+from analyzer.paper.assignment import LongestSections
 from analyzer.paper.chains import Chain, CriticalSection, duration_of
 
 MAX_NODES = 100_000
@@ -31,7 +31,7 @@ class Node(NamedTuple):
 class AStar:
     """One search. `jobs` is Γ_N^i, and `nodes` the tree so far, in the order of creation."""
 
-    def __init__(self, rules: Admissibility, jobs: list[int], matrix: BlockingMatrix) -> None:
+    def __init__(self, rules: Admissibility, jobs: list[int], matrix: LongestSections) -> None:
         self._rules, self._jobs = rules, jobs
         self._restricted_to = lru_cache(maxsize=256)(matrix.restricted_to)
         self._seen: set[Chain] = set()

@@ -2,23 +2,31 @@
 
 from functools import lru_cache
 
+from analyzer.model.budget import Budget
 from analyzer.model.ir import System
-from analyzer.paper.assignment import Assignment, BlockingMatrix
+from analyzer.paper.assignment import Assignment, LongestSections
 from analyzer.paper.sets import Scope, scopes, usage
 from analyzer.results.classic import ClassicBounds
 
+_CELLS_OF_GRACE = 2 * 10**8
+"""How much matrix is still worked through after the time limit: enough for 1,000 tasks on 200 resources."""
 
-def classic_bounds(system: System) -> list[ClassicBounds | None]:
+
+def classic_bounds(system: System, budget: Budget | None = None) -> list[ClassicBounds | None]:
     """One per task, for the textbook kernel; None where a missing figure or something outside the model can block.
 
     With nesting, the first two range over the relevant resources: over the direct ones alone they could be too low.
+    Long after the budget has expired, the remaining tasks get None too.
     """
     usages = [usage(task, system) for task in system.tasks]
-    restricted_to = lru_cache(maxsize=4)(BlockingMatrix.of(system, usages).restricted_to)
+    restricted_to = lru_cache(maxsize=4)(LongestSections(system, usages).restricted_to)
     found: list[ClassicBounds | None] = []
     solved: tuple[Scope, Assignment] | None = None
+    grace = _CELLS_OF_GRACE
     for scope in scopes(system, usages):
-        if scope is None:
+        if scope is not None and budget is not None and budget.expired():
+            grace -= len(scope.lower) * len(scope.relevant) + len(scope.relevant) ** 2
+        if scope is None or grace < 0:
             found.append(None)
             continue
         matrix = restricted_to(scope.relevant)

@@ -5,7 +5,7 @@ from itertools import islice, product
 from analyzer.model.ir import System
 from analyzer.model.time import format_time
 from analyzer.paper.admissibility import Admissibility, Rule, Violation
-from analyzer.paper.assignment import BlockingMatrix
+from analyzer.paper.assignment import LongestSections
 from analyzer.paper.chains import Chain, CriticalSection
 from analyzer.paper.sets import scopes, usage
 from analyzer.results.classic import Exclusion, SectionRef
@@ -19,7 +19,7 @@ def assignment_exclusion(system: System, task_name: str) -> Exclusion:
     scope = scopes(system, usages)[[task.name for task in system.tasks].index(task_name)]
     if scope is None:
         return Exclusion((), None, "There is no assignment bound: a figure is missing, or the paper does not apply.")
-    bound = BlockingMatrix.of(system, usages).restricted_to(scope.relevant).assignment(scope.lower)
+    bound = LongestSections(system, usages).restricted_to(scope.relevant).assignment(scope.lower)
     if not bound.pairs:
         return Exclusion((), None, f"The assignment bound is 0: no less urgent section can block {task_name}.")
 

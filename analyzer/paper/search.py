@@ -7,7 +7,7 @@ from analyzer.model.budget import Budget
 from analyzer.model.ir import System, Task
 from analyzer.model.time import simplest
 from analyzer.paper.admissibility import Admissibility
-from analyzer.paper.assignment import BlockingMatrix
+from analyzer.paper.assignment import LongestSections
 from analyzer.paper.astar import AStar, Node
 from analyzer.paper.chains import Chain, CriticalSection, duration_of
 from analyzer.paper.sets import Scope, jobs_using, scopes, usage
@@ -36,7 +36,7 @@ def paper_blocking(system: System, budget: Budget) -> list[Result]:
     With nested sections the value can be too low or too high (see docs/paper.md). It is UNKNOWN outside the model.
     """
     usages = [usage(task, system) for task in system.tasks]
-    matrix = BlockingMatrix.of(system, usages)
+    matrix = LongestSections(system, usages)
     results: list[Result] = []
     # The least urgent tasks have the smallest searches, and leave the time they do not need to the others.
     for task, scope in zip(reversed(system.tasks), reversed(scopes(system, usages)), strict=True):
@@ -46,19 +46,19 @@ def paper_blocking(system: System, budget: Budget) -> list[Result]:
         else:
             jobs = jobs_using(scope.relevant, scope.lower, usages)
             share = budget.share(1 / (len(usages) - len(results)))
-            results.append(_blocking_time(system, task, scope, jobs, matrix.restricted_to(scope.relevant), share))
+            results.append(_blocking_time(system, task, scope, jobs, matrix, share))
     return results[::-1]
 
 
 def _blocking_time(
-    system: System, task: Task, scope: Scope, jobs: list[int], matrix: BlockingMatrix, budget: Budget
+    system: System, task: Task, scope: Scope, jobs: list[int], matrix: LongestSections, budget: Budget
 ) -> Result:
     def result(status: Status, chain: Chain, argument: Argument) -> Blocking:
         links = tuple([_link(system, task, scope, z, chain) for z in chain])
         return Blocking(status, simplest(duration_of(chain)), chain=links, argument=argument)
 
     rules = Admissibility(system, scope)
-    bound = rules.leftmost(matrix.assignment(scope.lower).pairs)
+    bound = rules.leftmost(matrix.restricted_to(scope.relevant).assignment(scope.lower).pairs)
     if rules.violation(bound) is None:
         return result(Status.PAPER, bound, _QUICK_CHECK), ()
     search = AStar(rules, jobs, matrix)

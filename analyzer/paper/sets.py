@@ -4,7 +4,8 @@ A job is named by its index in `System.tasks`. Jobs of equal priority count as a
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Container, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
 from itertools import groupby
 from math import inf
 from typing import NamedTuple
@@ -34,7 +35,7 @@ class Scope(NamedTuple):
     """R^i: the resources used both below J_i and at or above it."""
     relevant: frozenset[str]
     """R_N^i: those, and all that can block through transitive inheritance."""
-    shared: frozenset[str]
+    shared: Container[str]
     """The resources used by two or more less urgent jobs."""
 
 
@@ -59,9 +60,9 @@ def usage(task: Task, system: System) -> Usage:
     return found
 
 
-def induced_set(inside: Iterable[str], shared: Set[str], known: Set[str]) -> frozenset[str]:
+def induced_set(inside: Iterable[str], shared: Container[str], known: Set[str]) -> frozenset[str]:
     """in(J_i, z, known): of the resources inside z, the new ones that another less urgent job uses too."""
-    return frozenset(inside).intersection(shared).difference(known)
+    return frozenset([resource for resource in inside if resource not in known and resource in shared])
 
 
 def jobs_using(resources: Set[str], jobs: Iterable[int], usages: Sequence[Usage]) -> list[int]:
@@ -79,15 +80,28 @@ def scopes(system: System, usages: Sequence[Usage]) -> list[Scope | None]:
     for priority, group in groupby(reversed(range(len(tasks))), key=lambda job: tasks[job].priority):
         level = list(group)
         if priority is not None and priority > outside:
-            direct = frozenset([resource for resource in lower.used if ceilings[resource] >= priority])
-            scope = Scope(range(level[0] + 1, len(tasks)), direct, lower.relevant(direct), lower.shared)
+            lower.exposed = {resource for resource in lower.exposed if ceilings[resource] >= priority}
+            direct, shared = frozenset(lower.exposed), _SharedFrom(lower.second_user, level[0] + 1)
+            scope = Scope(range(level[0] + 1, len(tasks)), direct, lower.relevant(direct, shared), shared)
             if lower.unmeasured.isdisjoint(scope.relevant):
                 for job in level:
                     if tasks[job].kind is TaskKind.INTERRUPT or priority > lower.threshold:
                         found[job] = scope
         for job in level:
-            lower.add(tasks[job], usages[job])
+            lower.add(job, tasks[job], usages[job])
     return found
+
+
+@dataclass(frozen=True)
+class _SharedFrom:
+    """The resources that two or more jobs from `first` on use. A view, as a set for each task would be quadratic."""
+
+    second_user: Mapping[str, int]
+    """Each resource's second least urgent user."""
+    first: int
+
+    def __contains__(self, resource: object) -> bool:
+        return isinstance(resource, str) and self.second_user.get(resource, -1) >= self.first
 
 
 class _LowerJobs:
@@ -95,14 +109,18 @@ class _LowerJobs:
 
     def __init__(self) -> None:
         self.used: set[str] = set()
-        self.shared: frozenset[str] = frozenset()
+        self.exposed: set[str] = set()
+        """Those of them that a job further up may still use."""
+        self.second_user: dict[str, int] = {}
         self.unmeasured: set[str] = set()
         self.inside: defaultdict[str, set[str]] = defaultdict(set)
         self.threshold = -inf
         """Threads up to this priority can be held off by a whole job."""
 
-    def add(self, task: Task, its: Usage) -> None:
-        self.shared |= self.used.intersection(its.longest)
+    def add(self, job: int, task: Task, its: Usage) -> None:
+        for resource in self.used.intersection(its.longest).difference(self.second_user):
+            self.second_user[resource] = job
+        self.exposed.update(its.longest)
         self.used.update(its.longest)
         self.unmeasured |= its.unmeasured
         for outer, inner in its.nested:
@@ -112,12 +130,12 @@ class _LowerJobs:
         elif task.threshold is not None:
             self.threshold = max(self.threshold, task.threshold)
 
-    def relevant(self, direct: frozenset[str]) -> frozenset[str]:
+    def relevant(self, direct: frozenset[str], shared: Container[str]) -> frozenset[str]:
         """Relevant-Resources: add induced sets up to the fixed point."""
         relevant = set(direct)
-        pending = list(direct.intersection(self.inside))
+        pending = [resource for resource in direct if resource in self.inside]
         while pending:
-            induced = induced_set(self.inside[pending.pop()], self.shared, relevant)
+            induced = induced_set(self.inside[pending.pop()], shared, relevant)
             relevant |= induced
             pending += induced
         return frozenset(relevant)

@@ -16,6 +16,7 @@ from analyzer.exact.matrix import Matrix, Row
 from analyzer.exact.relaxation import Relaxation
 from analyzer.exact.textbook import exact_blocking
 from analyzer.model.budget import Budget
+from analyzer.paper import bounds
 from analyzer.paper.bounds import classic_bounds
 from analyzer.results.blocking import Status
 from benchmarks.baseline import baseline_blocking
@@ -112,6 +113,12 @@ def test_an_unfinished_search_brackets_the_truth(polls):
     rows = zip(model.tasks, results, exact_blocking(model, Budget()), classic_bounds(model), strict=True)
     for task, result, truth, classic in rows:
         assert result.at_least <= replayed(model, task, result) <= truth.value <= result.value <= classic.assignment
+
+
+def test_without_time_for_the_assignment_bound_each_job_counts_once(monkeypatch):
+    monkeypatch.setattr(bounds, "_CELLS_OF_GRACE", 0)
+    first = exact_blocking(system("J1 [A:1]\nJ2 [A:2] [A:3]\nJ3 [A:4]"), Budget(0))[0]
+    assert (first.status, first.value, first.at_least) == (Status.BOUND, 7, 4)
 
 
 def test_a_program_too_large_for_memory_gives_bounds(monkeypatch):

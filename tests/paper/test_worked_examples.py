@@ -4,7 +4,7 @@ import pytest
 
 from analyzer.model.budget import Budget
 from analyzer.paper.admissibility import Admissibility, Rule, is_maximal
-from analyzer.paper.assignment import BlockingMatrix
+from analyzer.paper.assignment import LongestSections
 from analyzer.paper.bounds import classic_bounds
 from analyzer.paper.exclusion import assignment_exclusion
 from analyzer.paper.search import paper_blocking
@@ -24,7 +24,7 @@ class Example:
         self.usages = [usage(task, self.system) for task in self.system.tasks]
         self.scope = scopes(self.system, self.usages)[i - 1]
         self.rules = Admissibility(self.system, self.scope)
-        matrix = BlockingMatrix.of(self.system, self.usages).restricted_to(self.scope.relevant)
+        matrix = LongestSections(self.system, self.usages).restricted_to(self.scope.relevant)
         self.bound = matrix.assignment(self.scope.lower)
         self.blocking, self.tree = paper_blocking(self.system, Budget())[i - 1]
 
