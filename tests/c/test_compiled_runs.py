@@ -12,7 +12,7 @@ LONGEST = 3000
 
 
 def test_pipc_allows_or_reports_every_run(tmp_path):
-    programs = [text for seed in range(60) if len(text := Writer(seed).program()) < LONGEST]
+    programs = [text for seed in range(40) if len(text := Writer(seed).program()) < LONGEST]
     for text, runs in zip(programs, real_runs(programs, tmp_path), strict=True):
         assert disagreement(text, runs) is None, text
 

@@ -33,6 +33,7 @@ FAULTS = {
     "no memory": ("take(A); char *p = malloc(4); if (!p) return; give(A);", "", "lock-leak"),
     "a callee clears the flag": ("if (on) take(A); h(); if (on) give(A);", "int on; void h() { on = 0; }", "lock-leak"),
     "plain take of a recursive mutex": ("take(R); take(R); give(R); give(R);", RECURSIVE, "double-lock"),
+    "scheduler locked for good": ("vTaskSuspendAll(); for (;;) { f(); }", "", "lock-leak"),
     "received handle": ("d.lock = A; xQueueReceive(q, &d, 5); use(d.lock);", DEVICE, "unresolved-mutex"),
 }
 
@@ -51,6 +52,7 @@ SOUND = {
     ),
     "a held handle is not null": ("if (A == NULL) return; take(A); if (A) give(A);", ""),
     "no return": ("take(A); if (f()) { give(A); Error_Handler(); } give(A);", ""),
+    "fatal error": ("if (f()) { taskDISABLE_INTERRUPTS(); for (;;) blink(); } use(A);", ""),
     "harmless calls": ('use(d.lock); lib(d.n, &d.n); printf("%p", A); vSemaphoreDelete(A); free(&d);', DEVICE),
     "context of a callback": ("use(d.lock); on_data(h, &d);", DEVICE + "void h(void *context) {}"),
     "annotated": ("lib(A); // @pip calls=none\nuse(A);", ""),
@@ -102,30 +104,39 @@ def test_cleanup_handlers_release_and_a_plain_condition_wait_succeeds():
         "struct timespec pause = {0, 1000}; nanosleep(&pause, 0); pthread_cleanup_pop(1);",
         "pthread_mutex_t m = PTHREAD_MUTEX_INITIALIZER; void h(void *p) { pthread_mutex_unlock(p); }",
     )
-    assert (shapes(system), codes(system)) == ({"t": "[m] wait [m wait:1000]"}, [])
+    assert (shapes(system), codes(system)) == ({"t": "[m] wait [m wait:1]"}, [])
 
 
 SLEEP = "clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &n, 0);"
 CARRY = "while (n.tv_nsec >= 1000000000) { n.tv_sec++; n.tv_nsec -= 1000000000; }"
-PERIODS = {
-    "late start": (f"n.tv_sec += 1; for (;;) {{ n.tv_nsec += 2000; {CARRY} {SLEEP} }}", 2000),
-    "wait first": (f"n.tv_sec += 1; for (;;) {{ {SLEEP} n.tv_nsec += 2000; {CARRY} }}", 2000),
-    "two steps": (f"for (;;) {{ n.tv_nsec += 5; n.tv_nsec += 2; n.tv_sec += 1; {CARRY} {SLEEP} }}", 10**9 + 7),
-    "division": (f"for (;;) {{ n.tv_nsec += 7; n.tv_sec += n.tv_nsec / 1000000000; {SLEEP} }}", 7),
+PERIODS = {  # in microseconds
+    "late start": (f"n.tv_sec += 1; for (;;) {{ n.tv_nsec += 2000; {CARRY} {SLEEP} }}", 2),
+    "wait first": (f"n.tv_sec += 1; for (;;) {{ {SLEEP} n.tv_nsec += 2000; {CARRY} }}", 2),
+    "two steps": (f"for (;;) {{ n.tv_nsec += 5000; n.tv_nsec += 2000; n.tv_sec += 1; {CARRY} {SLEEP} }}", 10**6 + 7),
+    "division": (f"for (;;) {{ n.tv_nsec += 7000; n.tv_sec += n.tv_nsec / 1000000000; {SLEEP} }}", 7),
     "unknown seconds": (f"for (;;) {{ n.tv_sec += f(); n.tv_nsec += 7; {SLEEP} }}", None),
     "shrinking": (f"for (int p = 64;; p /= 2) {{ n.tv_nsec += p; {SLEEP} }}", None),
 }
 
 
-@pytest.mark.parametrize(("body", "nanoseconds"), PERIODS.values(), ids=PERIODS)
-def test_the_period_is_what_is_added_between_two_waits(body, nanoseconds):
+@pytest.mark.parametrize(("body", "period"), PERIODS.values(), ids=PERIODS)
+def test_the_period_is_what_is_added_between_two_waits(body, period):
     system = posix_task(f"struct timespec n; clock_gettime(CLOCK_MONOTONIC, &n); {body}")
-    assert system.tasks[0].period == nanoseconds
+    assert system.tasks[0].period == period
 
 
 def test_a_priority_that_is_received_is_not_known():
     main = 'int p = 3; int main() { xQueueReceive(q, &p, 1); xTaskCreate(w, "w", 1, 0, p, 0); }'
     assert load(FREERTOS + WORKER + main).tasks[0].priority is None
+
+
+def test_a_global_is_zero_until_the_thread_that_reads_it_sets_it():
+    main = 'int p; int main() { xTaskCreate(w, "a", 1, 0, p, 0); p = 4; xTaskCreate(w, "b", 1, 0, p, 0); }'
+    assert {task.name: task.priority for task in load(FREERTOS + WORKER + main).tasks} == {"a": None, "b": 4}
+
+
+def test_a_field_behind_a_pointer_that_is_set_elsewhere_may_be_any_of_its_kind():
+    assert "d.lock" in one_task("use(current->lock);", DEVICE + "extern struct dev *current;").tasks[0].resources
 
 
 def test_tasks_that_a_recursion_creates_are_not_counted():

@@ -7,10 +7,10 @@ from pipdsl.frontends.c.flow import locking
 from pipdsl.frontends.c.flow.formulas import ApiCall
 from pipdsl.frontends.c.flow.frame import Results
 from pipdsl.frontends.c.flow.graph import Kind, Taking
-from pipdsl.frontends.c.flow.locations import AnyOf, Location, Special
+from pipdsl.frontends.c.flow.locations import AnyOf, Anywhere, Field, Link, Location, Special
 from pipdsl.frontends.c.flow.operators import negation
 from pipdsl.frontends.c.flow.state import State
-from pipdsl.frontends.c.flow.values import UNKNOWN, Duration, OneOf, Value, members, targets
+from pipdsl.frontends.c.flow.values import UNKNOWN, Duration, OneOf, Pointer, Value, members, targets
 
 MAX_CHOICES = 8
 """A handle that may be any of more mutexes than this stands for all of them at once."""
@@ -34,13 +34,27 @@ def _handle(call: ApiCall) -> Value:
 def _candidates(call: ApiCall) -> list[Location]:
     """The mutexes that the call's handle may stand for."""
     found: dict[Location, None] = {}
-    for place in targets(_handle(call)):
+    for place in (each for target in targets(_handle(call)) for each in (target, *_lookalikes(call, target))):
         known = call.frame.run.store.mutexes(place) if place.is_pattern and not place.is_unresolved else []
         found.update(dict.fromkeys(known if known and not any(map(call.frame.run.is_many, known)) else [place]))
     if len(found) <= MAX_CHOICES:
         return list(found)
     unresolved = [each for each in found if each.is_unresolved]
     return unresolved[:1] or [Location(AnyOf(tuple(found)))]
+
+
+def _lookalikes(call: ApiCall, place: Location) -> list[Location]:
+    """Behind a pointer that the sources never set, a field may be that of any struct of its type."""
+    store, path = call.frame.run.store, place.path
+    field_path = path[:-2] if path[-2:] == (Link.POINTEE, 0) else path
+    if place.is_pattern or Link.POINTEE not in field_path or store.kinds(place):
+        return []
+    field = field_path[-1]
+    if not isinstance(field, Field) or field.owner is None:
+        return []
+    pattern = Location(Anywhere(field.owner), (0, field))
+    held = [each.target for each in store.references(pattern) if isinstance(each, Pointer)]
+    return [each for each in (*store.mutexes(pattern), *held) if store.kinds(each)]
 
 
 def _is_signal(call: ApiCall, mutex: Location) -> bool:

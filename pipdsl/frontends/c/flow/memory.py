@@ -124,7 +124,8 @@ def _load_shared(frame: Frame, state: State, place: Location, copies: int = 0) -
     if initial == Unknown(place):
         is_zero = isinstance(root, Variable) and root.defined and not root.owner and Link.POINTEE not in place.path
         initial = 0 if is_zero else initial
-    if initial != Unknown(place) and not isinstance(initial, (Record, MutexKind)) and not (values and initial == 0):
+    is_set_up = initial == 0 and values and not (with_numbers and frame.run.thread.entry in store.writers(place))
+    if initial != Unknown(place) and not isinstance(initial, (Record, MutexKind)) and not is_set_up:
         values += [each for each in members(initial) if with_numbers or is_reference(each)]
     if isinstance(root, Anywhere) and not any(map(is_reference, values)):
         return Unknown(place)
@@ -163,6 +164,8 @@ def store(frame: Frame, state: State, places: list[Location], value: Value, init
             is_setting = root in frame.code.relevance.settings and place not in run.store.writes.cells
             run.settings_stored += is_setting
             run.store.write(place, value, initializes)
+        if isinstance(value, int) and shared and run.thread.entry and place.last_name in frame.code.relevance.settings:
+            run.store.note_writer(place, run.thread.entry)
         _forget_within(state, place)
         if isinstance(value, int) and (shared or place.path) and len(places) == 1 and Link.ANY_INDEX not in place.path:
             state.note_written(place, value)

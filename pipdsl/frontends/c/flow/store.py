@@ -31,6 +31,7 @@ T = TypeVar("T")
 _CREATED = Field("_created")
 _INITIALIZED = Field("_initialized")
 _LOCKED = Field("_locked")
+_WRITERS = Field("_writers")
 _MARKS = (_CREATED, _INITIALIZED, _LOCKED)
 
 
@@ -113,6 +114,13 @@ class Store:
 
     def create(self, mutex: Location, kind: MutexKind) -> None:
         self.writes.add(mutex.then(_CREATED), kind)
+
+    def note_writer(self, place: Location, entry: Routine) -> None:
+        self.writes.add(place.then(_WRITERS), entry)
+
+    def writers(self, place: Location) -> list[Value]:
+        """The entries of the threads that put a number there."""
+        return self.values(place.then(_WRITERS))
 
     def note_locked(self, mutex: Location) -> None:
         if not mutex.is_pattern:

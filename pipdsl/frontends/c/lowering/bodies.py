@@ -12,12 +12,14 @@ from analyzer.model.ir import MAX_DEPTH, Acquire, Body, Section, Step, Unmodelle
 from analyzer.model.time import Time
 from pipdsl.frontends.c.flow.graph import CLOSING, Event, Kind, Taking, Unfollowed, nearest
 from pipdsl.frontends.c.flow.locking import is_region
+from pipdsl.frontends.c.flow.run import Origin
 from pipdsl.frontends.c.lowering.jobs import VISIBLE, WAITS, Jobs
 from pipdsl.frontends.c.lowering.notes import call_path
 from pipdsl.frontends.c.lowering.parts import Algebra, Parts, body_of
 from pipdsl.frontends.c.lowering.paths import all_paths, leading_to
 from pipdsl.frontends.c.lowering.times import time_of
 from pipdsl.frontends.c.lowering.view import ThreadView
+from pipdsl.frontends.c.symbols.relevance import closure
 from pipdsl.frontends.c.symbols.scan import LOOPS
 
 _START, _END, _NEVER = (Event(Kind.END, None, ()) for _ in range(3))
@@ -105,9 +107,9 @@ class BodyBuilder:
         exits = [event for event in edges if event.kind in CLOSING and len(event.held) == depth]
         if _connect_dead_ends(edges, exits, _NEVER):
             exits.append(_NEVER)
-        leaking = self._leaking_exits(lock, exits, edges)
+        stops = self._stops_system(lock, exits, edges)
+        leaking = [] if stops else self._leaking_exits(lock, exits, edges)
         failures = [event for event in exits if event.kind is Kind.FAILED]
-        stops = is_region(lock.mutex) and all(event.kind in (Kind.ABANDON, Kind.END) for event in exits)
         if stops or all(event in self._view.early for event in edges):
             return [((), event) for event in exits]
         groups: dict[Hashable, list[Event]] = {}
@@ -128,12 +130,24 @@ class BodyBuilder:
         self.approximate |= lock.detail.guessed and not self._view.names.alias(lock)
         return result
 
+    def _stops_system(self, lock: Event, exits: list[Event], inside: Iterable[Event]) -> bool:
+        """Whether it locks the scheduler or the interrupts for good, as the handling of a fatal error does."""
+        assert lock.mutex is not None
+        if not is_region(lock.mutex) or not _never_ends(exits):
+            return False
+        if _NEVER not in exits or self._view.thread.origin is Origin.OUTSIDE:
+            return True
+        goes_on = any(event is not lock and event.kind in (Kind.LOCK, *WAITS) for event in inside)
+        others = closure([self._graph.entry], lambda event: () if event is lock else self._graph.after[event])
+        return not goes_on and any(each.kind is Kind.END or (each.kind is Kind.PASS and each.detail) for each in others)
+
     def _leaking_exits(self, lock: Event, exits: list[Event], inside: Iterable[Event]) -> list[Event]:
         """Stopping the system with a lock held is a leak only if nothing else ever becomes of the lock."""
         assert lock.mutex is not None
         if self._view.is_handed_to_caller(lock, exits):
             return []
-        leaking = [each for each in exits if each.kind is Kind.LEAK or (each is _NEVER and not is_region(lock.mutex))]
+        may_hang = not is_region(lock.mutex) or _never_ends(exits)
+        leaking = [each for each in exits if each.kind is Kind.LEAK or (each is _NEVER and may_hang)]
         if all(each.kind in (Kind.ABANDON, Kind.FAILED) for each in exits) and not is_region(lock.mutex):
             leaking = [each for each in exits if isinstance(each.site, LOOPS)]
         if leaking:
@@ -200,6 +214,10 @@ def _connect_dead_ends(edges: dict[Event, list[Edge]], ends: list[Event], end: E
         if event is not end and is_last:
             edges[event] = [*edges[event], ((), end)]
     return bool(dead)
+
+
+def _never_ends(exits: list[Event]) -> bool:
+    return all(event.kind in (Kind.ABANDON, Kind.END) for event in exits)
 
 
 def _waits(event: Event) -> bool:
