@@ -50,7 +50,12 @@ SOUND = {
         "get(); put();",
         "int own; void get() { if (xSemaphoreTake(A, 5)) own = 1; else own = 0; } void put() { if (own) give(A); }",
     ),
+    "a state that a handler changes": (
+        "if (get()) return; while (state == 2) vTaskDelay(1); give(A);",
+        "int state; int get() { int ok = xSemaphoreTake(A, 5); state = 1 + ok; if (state) f(); return !ok; }",
+    ),
     "a held handle is not null": ("if (A == NULL) return; take(A); if (A) give(A);", ""),
+    "an allocation that was tested": ("char *p = malloc(4); if (!p) return; take(A); if (p) give(A);", ""),
     "no return": ("take(A); if (f()) { give(A); Error_Handler(); } give(A);", ""),
     "fatal error": ("if (f()) { taskDISABLE_INTERRUPTS(); for (;;) blink(); } use(A);", ""),
     "harmless calls": ('use(d.lock); lib(d.n, &d.n); printf("%p", A); vSemaphoreDelete(A); free(&d);', DEVICE),

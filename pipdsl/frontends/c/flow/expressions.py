@@ -113,7 +113,10 @@ def places(frame: Frame, node: c_ast.Node, state: State) -> Places:
 
 
 def _pointees(frame: Frame, node: c_ast.Node, state: State) -> Places:
-    return [(after, targets(value)) for after, value in evaluate(frame, node, state)]
+    results = evaluate(frame, node, state)
+    for after, value in results:
+        after.rule_out_null(value)
+    return [(after, targets(value)) for after, value in results]
 
 
 def _temporary(frame: Frame, node: c_ast.Node, state: State, value: Value) -> list[Location]:

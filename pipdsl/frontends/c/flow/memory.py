@@ -164,15 +164,30 @@ def store(frame: Frame, state: State, places: list[Location], value: Value, init
             is_setting = root in frame.code.relevance.settings and place not in run.store.writes.cells
             run.settings_stored += is_setting
             run.store.write(place, value, initializes)
-        if isinstance(value, int) and shared and run.thread.entry and place.last_name in frame.code.relevance.settings:
-            run.store.note_writer(place, run.thread.entry)
         _forget_within(state, place)
-        if isinstance(value, int) and (shared or place.path) and len(places) == 1 and Link.ANY_INDEX not in place.path:
-            state.note_written(place, value)
+        if isinstance(value, int):
+            _note_number(frame, state, place, value, certain=len(places) == 1)
         if place.is_pattern or len(places) > 1:
             _store_maybe(frame, state, place, value)
         elif not shared or _is_worth_following(frame, state, place):
             state.memory[root] = with_part(frame.whole(state, root), place.path, value) if place.path else value
+
+
+def _note_number(frame: Frame, state: State, place: Location, number: int, certain: bool) -> None:
+    entry = frame.run.thread.entry
+    if entry and not _is_local(place.root) and place.last_name in frame.code.relevance.settings:
+        frame.run.store.note_writer(place, entry)
+    if certain and _may_be_status(frame, place):
+        state.note_written(place, number)
+
+
+def _may_be_status(frame: Frame, place: Location) -> bool:
+    """Whether it may record that a lock is held. A plain local variable needs no such help."""
+    if Link.ANY_INDEX in place.path:
+        return False
+    if _is_local(place.root):
+        return bool(place.path) or place.root in frame.run.escaped
+    return place.last_name in frame.code.scan.results or place.last_name in frame.code.relevance.guards
 
 
 def _forget_within(state: State, place: Location) -> None:

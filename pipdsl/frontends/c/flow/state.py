@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pipdsl.frontends.c.flow.graph import Event, Hold
 from pipdsl.frontends.c.flow.locations import Location, Root
 from pipdsl.frontends.c.flow.operators import question, truth
-from pipdsl.frontends.c.flow.values import UNKNOWN, Unknown, Value, origins, term
+from pipdsl.frontends.c.flow.values import UNKNOWN, Pointer, Unknown, Value, origins, term
 
 _MAX_ANSWERS = 12
 
@@ -42,9 +42,15 @@ class State:
                 other = self.copy()
                 self._note(asked, positive)
                 other._note(asked, not positive)
+                (self if positive else other).rule_out_null(asked)
                 return self, other
             outcome = answer.outcome == positive
         return (self, None) if outcome else (None, self)
+
+    def rule_out_null(self, value: Value) -> None:
+        """For a pointer from an allocator that has been tested or used."""
+        if isinstance(value, Pointer) and value.may_be_null:
+            self.memory.update({root: Pointer(value.target) for root, held in self.memory.items() if held == value})
 
     def note_written(self, place: Location, number: int) -> None:
         self._note(term("written", Unknown(place)), number)

@@ -171,6 +171,8 @@ def join(old: Value, new: Value, origin: Hashable, widen: bool) -> Value:
         return old
     if isinstance(old, Record) or isinstance(new, Record):
         return _join_records(old, new, origin, widen)
+    if isinstance(old, Pointer) and isinstance(new, Pointer) and old.target == new.target:
+        return old if old.may_be_null else new
     if is_anchored(old) or is_anchored(new):
         return _join_wake_ups(old, new, origin, widen)
     known = members(old)

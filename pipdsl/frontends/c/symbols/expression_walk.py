@@ -102,8 +102,11 @@ class ExpressionWalker:
 
     def assignment(self, node: c_ast.Assignment) -> None:
         self.visit(node.lvalue)
+        start = len(self._effects)
         sources = self._copied(node.rvalue)
+        is_result = any(each is Role.LOCK or isinstance(each, Routine) for each in self._effects[start:])
         if names := self._write(node.lvalue):
+            self._scan.results.update(names[-1:] if is_result else ())
             self._scan.flow(names[-1], sources)
             self._note_copy(node.rvalue, names)
 
@@ -180,8 +183,9 @@ class ExpressionWalker:
             if rule.role in (Role.LOCK, Role.ENTER):
                 self._scan.lock_calls.add(node)
             if rule.role in (Role.LOCK, Role.CREATE_MUTEX):
-                given = zip(rule.arguments, arguments_of(node), strict=False)
-                self._scan.mutexes += [name for key, each in given if key in _MUTEX_KEYS for name in self._chain(each)]
+                given = dict(zip(rule.arguments, map(self._chain, arguments_of(node)), strict=False))
+                self._scan.mutexes += [name for key in _MUTEX_KEYS for name in given.get(key, ())]
+                self._scan.results.update(given.get("status", ())[-1:])
             used = [each for role, each in zip(rule.arguments, names, strict=False) if role != "_"]
             if rule.role in _ROLES_WITH_SETTINGS:
                 self._scan.settings += [*_flat(used), *_fields(rule.properties.values())]

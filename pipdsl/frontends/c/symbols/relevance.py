@@ -7,7 +7,7 @@ from pycparser import c_ast
 
 from pipdsl.frontends.c.apis.model import Role
 from pipdsl.frontends.c.reading.program import Function
-from pipdsl.frontends.c.symbols.entities import Declare, Effect, Lend, Name, Pass, PointerCall, Routine, Write
+from pipdsl.frontends.c.symbols.entities import Declare, Effect, Jump, Lend, Name, Pass, PointerCall, Routine, Write
 from pipdsl.frontends.c.symbols.index import Index
 from pipdsl.frontends.c.symbols.scan import Scan
 
@@ -72,7 +72,7 @@ class Relevance:
         } | index.volatile_fields
         """The names that are written by code that is not interpreted."""
         self.guards = {name for routine in self.locking for name in self._tested_for_unlock(routine)}
-        """The names that decide whether a lock is released."""
+        """The shared names that decide whether a lock is released."""
         self._callback_arities = {_arity(routine) for routine in scan.addressed if routine in self.locking}
 
     def _sources_of(self, seeds: Iterable[Hashable]) -> dict[Hashable, None]:
@@ -82,9 +82,12 @@ class Relevance:
         return [each for each in self._routines if any(type(e) is Role and e in roles for e in each.effects)]
 
     def _tested_for_unlock(self, routine: Routine) -> Iterator[Name]:
+        """An `if` that also locks, or that jumps away, does not ask whether the lock is held."""
         for node, text in routine.statements.items():
-            if isinstance(node, c_ast.If) and any(effect is Role.UNLOCK for effect in routine.effects[text.effects]):
-                yield from routine.mentions[text.mentions]
+            if isinstance(node, c_ast.If):
+                effects = routine.effects[text.effects]
+                if Role.UNLOCK in effects and not any(each is Role.LOCK or isinstance(each, Jump) for each in effects):
+                    yield from (name for name in routine.mentions[text.mentions] if not getattr(name, "owner", None))
 
     def _lent_holders(self) -> dict[Name, None]:
         """The names that may hold a mutex, of those that are given to code outside the sources."""

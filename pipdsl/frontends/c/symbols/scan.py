@@ -35,6 +35,8 @@ class Scan:
         """The flows, as source and target, that pass a value on unchanged."""
         self.mutexes: list[Name] = [NEW_MUTEX]
         """The names that spell a mutex, or what holds it, where it is created or locked."""
+        self.results: set[Name] = set()
+        """The names that receive what a lock call, or a function of the program, has to report."""
         self.handles: list[Name] = []
         """The names that reach lock and unlock calls."""
         self.settings: list[Name] = ["_core"]
