@@ -18,6 +18,11 @@ JOB_SUM = Argument(
     "A less urgent job runs only while it is raised, and is not raised a second time: this is the sum of each one's "
     "longest stretch.",
 )
+OUTERMOST_SUM = Argument(
+    "outermost-sum",
+    "The time limit ended first. A less urgent job runs only while it is raised, and is not raised a second time: "
+    "this is the sum of each one's longest outermost section in which it can be raised.",
+)
 CHAIN_SWEEP = Argument(
     "chain-sweep",
     "Each less urgent job runs one stretch at most. Every set of stretches was tried in which no lock has two holders, "

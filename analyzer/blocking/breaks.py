@@ -5,10 +5,10 @@ from enum import Enum, auto
 from itertools import takewhile
 from typing import NamedTuple
 
-from analyzer.blocking.layout import Actor, Site
+from analyzer.blocking.layout import Actor, Layout, Site
 from analyzer.blocking.reach import Reach, Request, Stretch
 from analyzer.model.ir import Acquire, Protocol
-from analyzer.model.kernels import AfterTimeout, Restore
+from analyzer.model.kernels import AfterTimeout, Restore, Rules
 
 
 class Flaw(Enum):
@@ -42,32 +42,52 @@ class Gap(NamedTuple):
 
 class Breaks(NamedTuple):
     gaps: list[Gap]
-    """A few for each section."""
+    """A few for each section, and not all sections of a large system."""
     floor: int | None
     """Where there is no gap: the least priority at which a holder is left, if any is."""
-    resources: set[str]
-    """Those whose holder can be left so."""
 
 
-_GAPS_PER_SECTION = 3
+_GAPS_PER_SECTION, _MAX_GAPS = 3, 200
 
 
 def find_breaks(reach: Reach) -> Breaks:
-    """Every break that cannot be excluded by looking at the code; some may not be reachable."""
+    """The breaks that cannot be excluded by looking at the code; some may not be reachable."""
     gaps: list[Gap] = []
     floors: set[int] = set()
-    resources: set[str] = set()
     lower = sorted(reach.lower, key=lambda actor: -actor.priority.most)
     for stretch in reach.stretches:
         enough = len(gaps) + _GAPS_PER_SECTION
         for broken in _breaks(reach, stretch):
             floors.add(broken.floor)
-            resources.add(broken.holder.name)
             if runners := _runners(broken, lower):
                 gaps.append(Gap(broken, runners))
             if len(gaps) == enough:
                 break
-    return Breaks(gaps, min(floors, default=None), resources)
+        if len(gaps) >= _MAX_GAPS:
+            break
+    return Breaks(gaps, min(floors, default=None))
+
+
+def broken_resources(reach: Reach) -> set[str]:
+    """Those whose holder can be left below the level."""
+    found: set[str] = set()
+    for stretch in reach.stretches:
+        if stretch.site and stretch.site.name not in found and any(_breaks(reach, stretch)):
+            found.add(stretch.site.name)
+    return found
+
+
+def may_break(layout: Layout, rules: Rules, holder: Site) -> bool:
+    """If not, no level has a break with this holder."""
+    if holder.resource.protocol is not Protocol.INHERIT:
+        return holder.resource.is_mutex
+    is_timed = any(held.name in layout.timed_calls for held in holder.lineage)
+    return (
+        rules.fifo
+        or (rules.restore is Restore.SAVED and bool(holder.inner))
+        or (is_timed and (bool(holder.around) or rules.after_timeout is AfterTimeout.ALL_LOST))
+        or (holder.name in layout.nested_calls and not _follows_chains(layout, rules))
+    )
 
 
 def _runners(broken: Break, lower: list[Actor]) -> list[Actor]:
@@ -93,17 +113,16 @@ def _breaks(reach: Reach, stretch: Stretch) -> Iterator[Break]:
     for rival in layout.users[site.name] if rules.fifo and site.may_queue else ():
         if rival.actor is not site.actor:
             yield Break(Flaw.FIFO_QUEUE, site, request, own, accomplice=rival)
-    if site.name in layout.nested_calls and not _follows_chains(reach):
+    if site.name in layout.nested_calls and not _follows_chains(layout, rules):
         for call in layout.nested_calls[site.name]:
             if call.actor is not site.actor:
                 yield from _chain_breaks(reach, site, call, own)
 
 
-def _follows_chains(reach: Reach) -> bool:
+def _follows_chains(layout: Layout, rules: Rules) -> bool:
     """A boost reaches the end of every chain, and no unlock by the job there forgets it."""
-    rules = reach.rules
     is_kept = rules.restore in (Restore.RECOMPUTED, Restore.AT_LAST_UNLOCK)
-    return rules.transitive and is_kept and (rules.max_chain is None or reach.layout.longest_chain <= rules.max_chain)
+    return rules.transitive and is_kept and not (rules.max_chain and layout.has_chain_beyond(rules.max_chain))
 
 
 def _harmful_timeouts(reach: Reach, holder: Site) -> Iterator[Site]:

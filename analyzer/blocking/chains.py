@@ -3,15 +3,16 @@
 `ChainSearch` states the constraints for the sweep; `section_sums` is the polynomial bound that holds whatever happens.
 """
 
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Container, Iterable, Sequence
 
 from analyzer.blocking.layout import Actor, Layout, Site
-from analyzer.blocking.reach import Reach, Stretch
+from analyzer.blocking.reach import Reach, Stretch, by_job
 from analyzer.blocking.sweep import Chain, Option, Sweep, Turn, sweep
 from analyzer.exact.routes import Router
 from analyzer.model.ir import Acquire, Protocol
 from analyzer.model.time import Time
 
+_WORK_FOR_A_BOUND, _WORK_FOR_A_SCHEDULE = 20_000_000, 1_000_000
 _PROCESSOR = 1
 """The bit held by the one job that has raised itself."""
 
@@ -43,18 +44,28 @@ class Passes:
 class ChainSearch:
     """`steady` are the tasks during whose jobs no less urgent job runs outside its sections."""
 
-    def __init__(self, reach: Reach, passes: Passes, steady: Set[Actor]) -> None:
+    def __init__(self, reach: Reach, passes: Passes, steady: Container[Actor]) -> None:
         self._reach, self._passes, self._steady = reach, passes, steady
-        self._stretches = by_job(reach.stretches)
+        self._stretches = reach.by_job
         self._direct = passes.mask(name for name, askers in reach.requests.items() if _has_upper(askers, reach))
         queued = [name for name in reach.requests if reach.rules.hands_over and self._is_orderly(name)]
         self._queue = {name: index for index, name in enumerate(queued)}
 
-    def sweep(self, *, cautious: bool = False) -> Sweep:
-        """A `cautious` chain is easier to reach, but bounds nothing."""
+    def longest(self) -> Sweep:
+        return self._sweep(_WORK_FOR_A_BOUND, cautious=False)
+
+    def easier_for(self, victim: Actor) -> Chain:
+        """A chain that is easier to reach, but bounds nothing. Only a task that can repeat empties a queue."""
+        others = (actor for actor in self._reach.upper if actor is not victim)
+        repeated = {name for actor in others for name in actor.task.resources}
+        self._queue = {name: index for index, name in enumerate(name for name in self._queue if name in repeated)}
+        return self._sweep(_WORK_FOR_A_SCHEDULE, cautious=True).longest
+
+    def _sweep(self, work: int, *, cautious: bool) -> Sweep:
         jobs = sorted(self._stretches, key=lambda actor: (actor.task.priority is not None, actor.priority.least))
         last = {job.priority: job for job in jobs}
-        return sweep([Turn(self._options(job, cautious), last[job.priority] is job) for job in jobs], len(self._queue))
+        turns = [Turn(self._options(job, cautious), last[job.priority] is job) for job in jobs]
+        return sweep(turns, len(self._queue), work)
 
     def _options(self, job: Actor, cautious: bool) -> list[Option]:
         found = [option for stretch in self._stretches[job] for option in self._ways(stretch, cautious)]
@@ -121,13 +132,6 @@ class ChainSearch:
         if site.actor.task.is_flat:
             names = (earlier.name for earlier in site.actor.sites[: site.section.number - 1])
         return tuple(sorted(self._queue[name] for name in names if name in self._queue))
-
-
-def by_job(stretches: Iterable[Stretch]) -> dict[Actor, list[Stretch]]:
-    grouped: dict[Actor, list[Stretch]] = {}
-    for stretch in stretches:
-        grouped.setdefault(stretch.actor, []).append(stretch)
-    return grouped
 
 
 def may_be_queued(stretch: Stretch, reach: Reach) -> bool:

@@ -22,6 +22,12 @@ UNKNOWN_PRIORITY = Code("unknown-priority", Severity.ERROR, "A task's priority i
 UNMODELLED_BLOCKING = Code(
     "unmodelled-blocking", Severity.ERROR, "Code that could not be followed may add to a task's blocking."
 )
+BLOCKING_UNFINISHED = Code(
+    "blocking-unfinished", Severity.ERROR, "The time limit ended before an unbounded wait was shown or excluded."
+)
+BOUND_EXCEEDED = Code(
+    "bound-exceeded", Severity.ERROR, "A schedule blocks for longer than pipc's own bound, which is a fault in pipc."
+)
 KERNEL_ASSUMED = Code(
     "kernel-assumed", Severity.NOTE, "The kernel's version or one of its rules is not known; the worse case is taken."
 )

@@ -151,5 +151,17 @@ def sleep_in_break(site: Site) -> Doubt:
     return sleep(site, site.waits[0], "inheritance can break as well", "mend the inheritance")
 
 
+def out_of_time(suspect: Actor) -> Doubt:
+    message = "the time limit ended before an unbounded wait was shown or excluded"
+    finding = Diagnostic(codes.BLOCKING_UNFINISHED, message, suspect.task.span, "allow more time with --time-limit")
+    return Doubt(Status.UNKNOWN, None, finding)
+
+
+def bound_exceeded(victim: Actor, argument: Argument) -> Doubt:
+    message = f"a schedule exceeds the {argument.method} bound"
+    remedy = "this is a fault in pipc: report it with the output of `pipc extract`"
+    return Doubt(Status.UNKNOWN, argument, Diagnostic(codes.BOUND_EXCEEDED, message, victim.task.span, remedy))
+
+
 def _at(site: Site, code: Code, message: str, remedy: str) -> Diagnostic:
     return Diagnostic(code, message, site.section.span, remedy, call_path=site.section.call_path)

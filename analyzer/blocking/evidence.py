@@ -9,6 +9,7 @@ from analyzer.model.ir import Protocol, Section, System, Task, walk_holding
 from analyzer.model.schedule import Event, EventKind, Trace, Witness
 from analyzer.model.time import Time
 from analyzer.results.blocking import Cause, Link
+from analyzer.scheduler.hand_offs import needs_hand_off
 from analyzer.scheduler.simulator import worst_interval
 
 
@@ -24,7 +25,10 @@ class Reached(NamedTuple):
 
 
 def measure(system: System, victim: Task, witness: Witness, trace: Trace, variant: int) -> Reached:
+    """A schedule that needs a hand-off shows nothing."""
     interval = worst_interval(system, trace, victim.name)
+    if needs_hand_off(system, trace, interval, victim.priority or 0):
+        return Reached()
     runs: dict[str, list[Event]] = {}
     for event in trace.events[interval.first : interval.last + 1]:
         if event.kind is EventKind.RAN and _is_below(system.task_named[event.task], victim):

@@ -6,8 +6,9 @@ from analyzer.blocking import arguments, doubts
 from analyzer.blocking.bounds import Bound
 from analyzer.blocking.chains import Passes
 from analyzer.blocking.doubts import Doubt
-from analyzer.blocking.evidence import Reached, links_of, measure
+from analyzer.blocking.evidence import Reached, links_of
 from analyzer.blocking.layout import Actor, Layout
+from analyzer.blocking.overtime import Overtime
 from analyzer.blocking.plain import exact_results, without
 from analyzer.blocking.staging import Programs
 from analyzer.blocking.triage import Triage
@@ -18,7 +19,10 @@ from analyzer.model.ir import System, TaskKind
 from analyzer.model.kernels import TEXTBOOK, Kernel, Rules
 from analyzer.results.blocking import Blocking, Status
 from analyzer.results.locks import LockOrder
-from analyzer.scheduler.simulator import InvalidWitness, simulate
+from analyzer.scheduler.simulator import InvalidWitness, simulate, worst_interval
+
+_WORK_IN_OVERTIME = 20_000
+"""Sections times tasks times variants. So little is still done level by level once time is up."""
 
 
 class GeneralAnalysis:
@@ -45,18 +49,27 @@ class GeneralAnalysis:
         reasons: dict[str, list[Doubt]] = {}
         for actor in self._setting.layout.actors:
             self._setting.budget.report("blocking", len(results), len(self._system.tasks))
-            outcome = Blocking(Status.UNKNOWN) if actor.task.kind is TaskKind.OUTSIDE else self._outcome(actor)
+            left = len(self._system.tasks) - len(results)
+            outcome = Blocking(Status.UNKNOWN) if actor.task.kind is TaskKind.OUTSIDE else self._outcome(actor, left)
             if isinstance(outcome, list):
                 worst = max(outcome, key=lambda doubt: (doubt.status is Status.UNBOUNDED, doubt.witness is not None))
                 reasons[actor.name], outcome = outcome, worst.as_blocking()
             results.append(outcome)
         return results, doubts.diagnostics(reasons)
 
-    def _outcome(self, actor: Actor) -> Blocking | list[Doubt]:
+    def _outcome(self, actor: Actor, tasks_left: int) -> Blocking | list[Doubt]:
         if own := list(self._setting.triage.of_task(actor)):
             return own
         if actor.task.priority is None:
             return [doubts.unknown_priority(actor.task)]
+        work_left = tasks_left * len(self._setting.layout.sites) * len(self._variants)
+        is_late = work_left > _WORK_IN_OVERTIME and self._setting.budget.expired()
+        earlier = (variant.earlier_inversion(actor) for variant in self._variants if is_late or self._is_complete)
+        if shown := next((doubt for doubt in earlier if doubt and doubt.witness), None):
+            return [shown]
+        return self._overtime.outcome(actor) if is_late else self._by_variants(actor)
+
+    def _by_variants(self, actor: Actor) -> Blocking | list[Doubt]:
         found: list[Doubt] = []
         bounds: dict[Variant, Bound] = {}
         for variant in self._variants:
@@ -73,26 +86,34 @@ class GeneralAnalysis:
         if by_engine and by_engine.status is Status.EXACT:
             return by_engine
         narrowed = self._narrowed(actor, bounds)
-        return min(narrowed, by_engine or narrowed, key=lambda result: (result.value, -(result.at_least or 0)))
+        if isinstance(narrowed, list) or by_engine is None or (by_engine.value or 0) < (narrowed.at_least or 0):
+            return narrowed
+        return min(narrowed, by_engine, key=lambda result: (result.value, -(result.at_least or 0)))
 
-    def _narrowed(self, actor: Actor, bounds: dict[Variant, Bound]) -> Blocking:
+    def _narrowed(self, actor: Actor, bounds: dict[Variant, Bound]) -> Blocking | list[Doubt]:
         """Raise the best schedule and lower the bounds, until they meet or nothing cheap is left to try."""
         best = Reached()
         for variant, bound in bounds.items():
             if best.blocking < bound.chain.length and self._setting.may_search:
-                best = max(best, variant.stage(actor, bound), key=lambda reached: reached.blocking)
-        for variant, bound in bounds.items():
-            if best.blocking < bound.chain.length and (explored := variant.explore(actor, bound.reach)):
-                reached, is_all = explored
+                reached = variant.stage(actor, bound)
+                if reached.blocking > bound.chain.length:
+                    return [doubts.bound_exceeded(actor, bound.argument)]
                 best = max(best, reached, key=lambda reached: reached.blocking)
-                if is_all and reached.blocking < bound.chain.length:
-                    chain = bound.chain._replace(length=reached.blocking)
+        for variant, bound in bounds.items():
+            if best.blocking < bound.chain.length and (worst := variant.explore(bound.reach)):
+                if worst.blocking is None or worst.blocking > bound.chain.length:
+                    return [doubts.bound_exceeded(actor, bound.argument)]
+                if best.blocking < worst.blocking:
+                    best = max(best, variant.reached(actor, worst), key=lambda reached: reached.blocking)
+                if worst.is_final and worst.blocking < bound.chain.length:
+                    chain = bound.chain._replace(length=worst.blocking)
                     bounds[variant] = bound._replace(chain=chain, argument=arguments.EXPLORATION)
         return self._result(actor, max(bounds.values(), key=lambda bound: bound.chain.length), best)
 
-    def _result(self, actor: Actor, highest: Bound, best: Reached) -> Blocking:
+    def _result(self, actor: Actor, highest: Bound, best: Reached) -> Blocking | list[Doubt]:
         value = highest.chain.length
-        assert best.blocking <= value, f"a schedule exceeds the {highest.argument.method} bound of {actor.name}"
+        if best.blocking > value:
+            return [doubts.bound_exceeded(actor, highest.argument)]
         if not self._setting.search or (value and not best.witness):
             links = links_of(self._system, actor.task, highest.chain.stretches)
             return Blocking(Status.BOUND, value, 0, links, argument=highest.argument)
@@ -113,7 +134,19 @@ class GeneralAnalysis:
             trace = simulate(self._system, self._setting.kernel.variants[0], witness)
         except InvalidWitness:
             return None
-        return result if measure(self._system, actor.task, witness, trace, 0).blocking == result.at_least else None
+        return result if worst_interval(self._system, trace, actor.name).blocking == result.at_least else None
+
+    @cached_property
+    def _overtime(self) -> Overtime:
+        return Overtime(self._setting.layout, self._setting.kernel, self._setting.triage)
+
+    @cached_property
+    def _is_complete(self) -> bool:
+        """Nothing is missing from the model, so a level with an inversion has no other doubt to report."""
+        layout = self._setting.layout
+        has_wcets = all(actor.task.wcet is not None or actor.shield == layout.bottom for actor in layout.actors)
+        has_durations = all(site.section.duration is not None for site in layout.sites)
+        return has_wcets and has_durations and self._setting.triage.is_quiet
 
     @cached_property
     def _engine_results(self) -> dict[str, Blocking]:

@@ -5,16 +5,17 @@ from itertools import islice
 from typing import NamedTuple
 
 from analyzer.blocking.breaks import Gap
-from analyzer.blocking.exploring import Explored
+from analyzer.blocking.exploring import Explored, can_explore
 from analyzer.blocking.layout import Actor
 from analyzer.blocking.reach import Reach
 from analyzer.blocking.staging import Programs, involved, stage_gap
+from analyzer.model.budget import Budget
 from analyzer.model.schedule import Witness
 from analyzer.scheduler.explorer import Endless, WorstCase
 from analyzer.scheduler.free_runs import first_free_run
 from analyzer.scheduler.simulator import simulate
 
-_GAPS_TO_STAGE = 60
+_GAPS_TO_STAGE, _GAPS_IN_OVERTIME = 60, 6
 _GAPS_TO_EXPLORE = 6
 
 
@@ -24,25 +25,29 @@ class Inversion(NamedTuple):
     witness: Witness
 
 
-def staged_inversion(reach: Reach, programs: Programs, gaps: Sequence[Gap]) -> Inversion | None:
-    for gap in islice(_one_runner_each(gaps), _GAPS_TO_STAGE):
+def staged_inversion(reach: Reach, programs: Programs, gaps: Sequence[Gap], budget: Budget) -> Inversion | None:
+    for tried, gap in enumerate(islice(_one_runner_each(gaps), _GAPS_TO_STAGE)):
+        if tried >= _GAPS_IN_OVERTIME and budget.expired():
+            break
         if witness := stage_gap(reach, programs, gap.broken, gap.runners[0]):
             return Inversion(gap, witness)
     return None
 
 
 def explored_inversion(
-    reach: Reach, gaps: Sequence[Gap], max_states: int, explored: dict[frozenset[Actor], Explored]
+    reach: Reach, gaps: Sequence[Gap], max_states: int, budget: Budget, explored: dict[frozenset[Actor], Explored]
 ) -> Inversion | None:
     """A schedule of a few tasks is also one of the whole system. `explored` is a cache for these rules."""
     casts: dict[frozenset[Actor], Gap] = {}
     for gap in _one_runner_each(gaps):
         casts.setdefault(frozenset([*involved(gap.broken), *gap.runners]), gap)
-    for cast, gap in islice(casts.items(), _GAPS_TO_EXPLORE):
-        if cast not in explored:
-            explored[cast] = Explored(reach.layout, reach.rules, cast, max_states // _GAPS_TO_EXPLORE)
-        for actor, case in explored[cast].worst.items():
-            if actor.priority.least >= reach.level and (inversion := inversion_in(reach, case, [gap])):
+    states = max_states // _GAPS_TO_EXPLORE
+    for members, gap in islice(casts.items(), _GAPS_TO_EXPLORE):
+        cast = [actor for actor in reach.layout.actors if actor in members]
+        if members not in explored and can_explore(cast, states):
+            explored[members] = Explored(reach.layout, reach.rules, cast, states, budget)
+        for level in (actor.priority.least for actor in cast if members in explored):
+            if level >= reach.level and (inversion := inversion_in(reach, explored[members].worst(level), [gap])):
                 return inversion
     return None
 

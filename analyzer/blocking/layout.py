@@ -127,6 +127,7 @@ class Layout:
         """The ceiling sections and the non-preemptive regions."""
         lockers = (max(site.actor.priority.most, site.ceiling.most) for site in self.sites if site.resource.is_mutex)
         self.top_locker = max(lockers, default=self.bottom)
+        self._has_chain_beyond: dict[int, bool] = {}
 
     def behind(self, resources: Iterable[str]) -> set[str]:
         """These resources, and those whose holder may wait for one of them, at any remove."""
@@ -139,15 +140,15 @@ class Layout:
                 pending.extend(outer)
         return found
 
-    @cached_property
-    def longest_chain(self) -> int:
-        """No chain of waiting jobs has more owners than this."""
-        nesting = sum(any(site.requests for site in actor.sites) for actor in self.actors)
-        ends, owners = set(self.users), 0
-        while ends and owners <= nesting:
-            ends = {request.name for name in ends for site in self.users[name] for request in site.requests}
-            owners += 1
-        return owners
+    def has_chain_beyond(self, owners: int) -> bool:
+        """A chain of waiting jobs may have more owners than this."""
+        if owners not in self._has_chain_beyond:
+            nesting = sum(any(site.requests for site in actor.sites) for actor in self.actors)
+            ends = set(self.users) if nesting >= owners else set()
+            for _ in range(owners):
+                ends = {request.name for name in ends for site in self.users[name] for request in site.requests}
+            self._has_chain_beyond[owners] = bool(ends)
+        return self._has_chain_beyond[owners]
 
     def _actor(self, task: Task) -> Actor:
         if task.priority is not None:

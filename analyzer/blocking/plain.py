@@ -20,12 +20,14 @@ def unusual_tasks(system: System, kernel: Kernel, order: LockOrder) -> set[str]:
     for task in system.tasks if unusual else ():
         for step in task.unmodelled:
             resources.update(system.resources if step.resources is None else step.resources)
-    while unusual or resources:
-        resources.update(name for task in system.tasks if task.name in unusual for name in task.resources)
-        more = {task.name for task in system.tasks if not resources.isdisjoint(task.resources)} - unusual
-        if not more:
-            break
-        unusual |= more
+    resources.update(name for task in system.tasks if task.name in unusual for name in task.resources)
+    pending = list(resources)
+    while pending:
+        for task in system.users.get(pending.pop(), ()):
+            if task.name not in unusual:
+                unusual.add(task.name)
+                pending += set(task.resources) - resources
+                resources.update(task.resources)
     return unusual
 
 

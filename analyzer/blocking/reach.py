@@ -1,5 +1,7 @@
 """Which sections of less urgent jobs can come to run at some priority, and how far each then goes."""
 
+from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 from analyzer.blocking.layout import Actor, Layout, Site
@@ -62,14 +64,21 @@ class Stretch(NamedTuple):
         return self.requests if self.extent is self.scope else self.extent.requests
 
 
+def by_job(stretches: Iterable[Stretch]) -> dict[Actor, list[Stretch]]:
+    grouped: dict[Actor, list[Stretch]] = {}
+    for stretch in stretches:
+        grouped.setdefault(stretch.actor, []).append(stretch)
+    return grouped
+
+
 class Reach:
     """The stretches of the jobs below `level` that can run at `floor` or above (by default, at `level` or above)."""
 
     def __init__(self, layout: Layout, rules: Rules, level: int, floor: int | None = None) -> None:
         self.layout, self.rules, self.level = layout, rules, level
-        self._floor = level if floor is None else floor
+        self.floor = level if floor is None else floor
         self.keeps_boost = rules.restore in _KEEPS_BOOST
-        self.upper = [actor for actor in layout.actors if actor.priority.most >= self._floor]
+        self.upper = [actor for actor in layout.actors if actor.priority.most >= self.floor]
         self.lower = [actor for actor in layout.actors if actor.priority.least < level]
         self.requests: dict[str, dict[Actor, Request]] = {}
         """For each mutex, the first request of each task that asks for it."""
@@ -83,6 +92,10 @@ class Reach:
         for request in self._pending:
             self._add_request(request)
 
+    @cached_property
+    def by_job(self) -> dict[Actor, list[Stretch]]:
+        return by_job(self.stretches)
+
     def wanted_by(self, resource: str, holder: Actor) -> Request | None:
         """A request for the resource by a task other than its holder."""
         return next(
@@ -94,7 +107,7 @@ class Reach:
         return next((self._lent[held] for held in call.around if held in self._lent), None)
 
     def _borrowing_cooperation(self) -> list[Stretch]:
-        lenders = [actor for actor in self.lower if actor.task.cooperative and actor.shield >= self._floor]
+        lenders = [actor for actor in self.lower if actor.task.cooperative and actor.shield >= self.floor]
         if not (self.rules.lends_cooperation and lenders):
             return []
         least = min(actor.priority.least for actor in lenders)
@@ -103,11 +116,9 @@ class Reach:
         return [stretch._replace(request=None, scope=None) for stretch in lent if not stretch.actor.task.cooperative]
 
     def _add_self_raised(self) -> None:
-        self.stretches += [
-            Stretch(actor, None, None, None, None) for actor in self.lower if actor.shield >= self._floor
-        ]
+        self.stretches += [Stretch(actor, None, None, None, None) for actor in self.lower if actor.shield >= self.floor]
         for site in self.layout.self_raising:
-            if site.actor.priority.least < self.level and site.shield >= self._floor:
+            if site.actor.priority.least < self.level and site.shield >= self.floor:
                 self._add_stretch(site, None)
 
     def _add_request(self, request: Request) -> None:
@@ -124,9 +135,9 @@ class Reach:
 
     def _can_be_lent_to(self, site: Site) -> bool:
         """A waiter can find a less urgent job in this section, and not raised by a ceiling already."""
-        if site.actor.priority.least >= self.level or site.held_ceiling >= self._floor:
+        if site.actor.priority.least >= self.level or site.held_ceiling >= self.floor:
             return False
-        if site.held_shield < max(self.layout.top_locker, self._floor):
+        if site.held_shield < max(self.layout.top_locker, self.floor):
             return True
         return bool(self.rules.hands_over or site.requests or site.waits or site.actor.hides_locks)
 
@@ -135,9 +146,9 @@ class Reach:
         if site.around:
             if self.keeps_boost and (request or site.inner):
                 kept = next((held for held in site.around if held.resource.protocol is Protocol.INHERIT), site)
-            extent = next(held for held in site.lineage if held.shield >= self._floor or held is kept)
+            extent = next(held for held in site.lineage if held.shield >= self.floor or held is kept)
         scope = kept if kept.resource.is_mutex else None
-        stretch = Stretch(site.actor, site, request, scope, None if site.actor.shield >= self._floor else extent)
+        stretch = Stretch(site.actor, site, request, scope, None if site.actor.shield >= self.floor else extent)
         self.stretches.append(stretch)
         if kept.inner:
             self._pending += [Request(later, stretch) for later in stretch.requests]

@@ -8,10 +8,9 @@ from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from analyzer.blocking.chains import by_job
 from analyzer.blocking.doubts import Doubt
 from analyzer.blocking.layout import Actor, Site
-from analyzer.blocking.reach import Reach, Stretch
+from analyzer.blocking.reach import Reach, Stretch, by_job
 from analyzer.blocking.sleep_costs import Cost, NoBound, along, most, sleep_in, total
 from analyzer.model.ir import Body, Section, Wait
 from analyzer.model.time import Time

@@ -3,10 +3,9 @@
 A schedule that goes astray just reaches less, since only what the simulator did counts.
 """
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
-from itertools import takewhile
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from analyzer.blocking.breaks import Break, Flaw
 from analyzer.blocking.layout import Actor, Site
@@ -15,10 +14,12 @@ from analyzer.model.ir import Acquire, Section, System, Wait
 from analyzer.model.kernels import Rules
 from analyzer.model.schedule import Action, Event, EventKind, Trace, Witness
 from analyzer.scheduler.machine import ASLEEP, IDLE
-from analyzer.scheduler.program import Program
+from analyzer.scheduler.program import Op, Program
 from analyzer.scheduler.recording import Recorder
 from analyzer.scheduler.simulator import InvalidWitness, Simulator
 from analyzer.scheduler.steering import Course, steer
+
+Schedule: TypeAlias = tuple[Witness, Trace]
 
 
 class Programs(dict[Actor, Program]):
@@ -41,17 +42,16 @@ class _Part(NamedTuple):
 
 def stage_chain(
     reach: Reach, programs: Programs, stretches: Iterable[Stretch], victim: Actor, *, one_job_each: bool
-) -> tuple[Witness, Trace] | None:
+) -> Schedule:
     """Bring each job to its stretch, least urgent first, and then release the jobs that ask for them."""
     cast = sorted((s for s in stretches if s.actor.task.priority is not None), key=_entry_order)
     upper = _askers(reach, cast, victim, one_job_each)
     try:
         stage = _Stage(programs, reach.rules, _holders(cast), upper)
         stage.enter_lower()
-        stage.enter_upper()
         return stage.finish(reach.level)
     except InvalidWitness:
-        return None
+        return (), Trace((), ())
 
 
 def stage_gap(reach: Reach, programs: Programs, broken: Break, runner: Actor) -> Witness | None:
@@ -96,19 +96,21 @@ def _holders(cast: Sequence[Stretch]) -> list[_Part]:
 
 
 def _askers(reach: Reach, cast: Sequence[Stretch], victim: Actor, one_job_each: bool) -> list[_Part]:
-    """Jobs at or above the level that make one request for each stretch, the victim's first."""
-    upper = sorted(reach.upper, key=lambda actor: actor is not victim)
+    """Jobs at or above the level that make one request for each stretch.
+
+    The victim's first job keeps the interval open while the others repeat, so a second one is the last resort.
+    """
+    others = [actor for actor in reach.upper if actor is not victim and actor.task.priority is not None]
     missing = Counter(stretch.site.name for stretch in cast if stretch.site and stretch.request)
-    parts = []
-    for actor in (actor for actor in upper if actor.task.priority is not None):
+    gains = {s.site.name: s.length or 0 for s in sorted(cast, key=lambda s: s.length or 0) if s.site}
+    parts: list[_Part] = []
+    for turn, actor in enumerate([victim, *others] if one_job_each else [victim, *others, victim]):
         while calls := [site.section for site in actor.sites if site.may_queue and missing[site.name] > 0]:
+            calls.sort(key=lambda call: -gains[call.resource])
             course = steer(actor.task.body, calls)
             parts.append(_Part(actor, course, calls[0]))
-            awake = course.steps[course.steps.index(calls[0]) :]
-            for step in takewhile(lambda step: isinstance(step, Section), awake):
-                if isinstance(step, Section) and step.acquire is not Acquire.TRY:
-                    missing[step.resource] -= 1
-            if one_job_each or any(isinstance(step, Wait) for step in course.steps):
+            missing.subtract(step.resource for step in course.awake_with(calls[0]) if step.acquire is not Acquire.TRY)
+            if one_job_each or not turn or any(isinstance(step, Wait) for step in course.steps):
                 break
     if not any(part.actor is victim for part in parts):
         parts.append(_Part(victim, steer(victim.task.body, ()), None))
@@ -138,16 +140,20 @@ class _Stage:
     def __init__(
         self, programs: Programs, rules: Rules, lower: Sequence[_Part], upper: Sequence[_Part], *extra: Actor
     ) -> None:
-        self._lower, self._upper = lower, upper
+        self._lower = lower
+        self._to_come: dict[Actor, deque[_Part]] = {}
+        for part in upper:
+            self._to_come.setdefault(part.actor, deque()).append(part)
         cast = list(dict.fromkeys([*[part.actor for part in (*lower, *upper)], *extra]))
         self._index = {actor: j for j, actor in enumerate(cast)}
+        self._upper = sorted((self._index[actor] for actor in self._to_come), key=lambda j: cast[j].priority)
         self._simulator = Simulator([programs[actor] for actor in cast], rules)
         self._recorder = Recorder(self._simulator)
         self._may_skip = any(site.section.acquire is Acquire.TRY for actor in cast for site in actor.sites)
         self._may_stall = any(site.waits for actor in cast for site in actor.sites)
         self._dozing: set[Actor] = set()
         """Those that wait just before their section, to be woken instead of released."""
-        for part in (*lower, *upper):
+        for part in (*lower, *[parts[0] for parts in self._to_come.values()]):
             if part.stop and part.actor not in self._dozing:
                 self._doze(part, part.course.waits_before(part.stop))
 
@@ -161,12 +167,17 @@ class _Stage:
                 self._run_to(push[1].actor, push[1].section)
 
     def enter_upper(self) -> None:
-        for part in self._upper:
-            self._start(part)
+        """Start the next job of each upper task that has none."""
+        for actor, parts in list(self._to_come.items()):
+            if actor in self._dozing or self._simulator.jobs[self._index[actor]].phase is IDLE:
+                self._start(parts.popleft())
+                if not parts:
+                    del self._to_come[actor]
 
-    def finish(self, level: int) -> tuple[Witness, Trace]:
-        """Run until the interval ends, waking the less urgent sleepers that hold it up."""
+    def finish(self, level: int) -> Schedule:
+        """Open the interval and run until it ends, waking the less urgent sleepers that hold it up."""
         simulator = self._simulator
+        self.enter_upper()
         while self._is_pending():
             sleeper = self._lower_sleeper(level) if self._may_stall and not self._runs_above(level - 1) else None
             if sleeper is not None:
@@ -174,7 +185,10 @@ class _Stage:
             elif simulator.running() is None and self._may_stall:
                 break
             else:
+                self._take_turns()
                 self._step()
+                if simulator.events[-1].kind is EventKind.FINISHED and self._is_pending():
+                    self.enter_upper()
         while self._may_skip and simulator.advance():
             pass  # A try-lock that fails can leave a job with decisions that it never meets.
         return self._recorder.finish(), Trace(tuple(simulator.events), ())
@@ -194,6 +208,14 @@ class _Stage:
             pass
         return self._recorder.finish()
 
+    def _take_turns(self) -> None:
+        """Jobs of equal priority that queued together would be served by one stretch."""
+        simulator, running = self._simulator, self._simulator.running()
+        if running is not None and simulator.at(running).op is Op.LOCK:
+            owner = simulator.owner(simulator.at(running).mutex)
+            if owner is not None and simulator.rank(owner) == simulator.rank(running):
+                self._recorder.give_processor(owner)
+
     def _lower_sleeper(self, level: int) -> int | None:
         programs = self._simulator.programs
         stalled = self._simulator.stalled()
@@ -207,7 +229,7 @@ class _Stage:
         return running is not None and self._simulator.rank(running) > 2 * priority
 
     def _is_pending(self) -> bool:
-        return any(self._simulator.jobs[self._index[part.actor]].phase not in (IDLE, ASLEEP) for part in self._upper)
+        return any(self._simulator.jobs[j].phase > ASLEEP for j in self._upper)
 
     def _doze(self, part: _Part, waits: int) -> None:
         for _ in range(waits):

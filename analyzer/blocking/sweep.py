@@ -11,8 +11,7 @@ from typing import NamedTuple, TypeAlias
 from analyzer.blocking.reach import Stretch
 from analyzer.model.time import Time
 
-_WORK, _FEW_JOBS, _LEAST_WIDTH = 20_000_000, 15, 4
-"""A sweep takes some `_WORK / jobs**2` steps at most: with many jobs it would not finish anyway."""
+_FEW_JOBS, _LEAST_WIDTH, _WIDTH_AFTER_OVERFLOW = 15, 4, 16
 
 Queues: TypeAlias = tuple[tuple[Time, ...], ...]
 """For each queued mutex, the lengths of its owner and then of its waiters, most urgent first."""
@@ -74,14 +73,17 @@ class _Ahead(NamedTuple):
     drains: tuple[int, ...]
 
 
-def sweep(turns: Sequence[Turn], queues: int) -> Sweep:
-    """A narrow pass first finds a good chain, by which the wide one can discard most states."""
+def sweep(turns: Sequence[Turn], queues: int, work: int) -> Sweep:
+    """A narrow pass first finds a good chain, by which the wide one can discard most states.
+
+    It takes some `work / jobs**2` steps at most: with many jobs it would not finish anyway.
+    """
     ahead = [_Ahead(0, 0, 0, 0, (0,) * queues)]
     for turn in reversed(turns[1:]):
         ahead.append(_with_turn(ahead[-1], turn.options))
     stages = list(zip(turns, reversed(ahead), strict=False))
     narrow = _pass(stages, queues, _LEAST_WIDTH, Chain(0, ()))
-    width = _WORK // max(len(turns), _FEW_JOBS) ** 2 // max(1, sum(len(turn.options) for turn in turns))
+    width = work // max(len(turns), _FEW_JOBS) ** 2 // max(1, sum(len(turn.options) for turn in turns))
     return narrow if narrow.is_complete or width <= _LEAST_WIDTH else _pass(stages, queues, width, narrow.longest)
 
 
@@ -102,7 +104,9 @@ def _pass(stages: list[tuple[Turn, _Ahead]], queues: int, width: int, best: Chai
         ranked = sorted(states.items(), key=lambda entry: -entry[1].length)
         best = next((chain for state, chain in ranked if not state.needed and chain.length > best.length), best)
         hopeful = [entry for entry in ranked if entry[1].length + ahead.length > best.length]
-        states, is_complete = dict(hopeful[:width]), is_complete and len(hopeful) <= width
+        if len(hopeful) > width:  # It proves nothing now, and only looks for a good chain.
+            is_complete, width = False, min(width, _WIDTH_AFTER_OVERFLOW)
+        states = dict(hopeful[:width])
     return Sweep(best, is_complete)
 
 

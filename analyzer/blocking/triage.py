@@ -17,11 +17,13 @@ class Triage:
         self._deadlocks = [(cycle, layout.behind(cycle.resources)) for cycle in order.deadlocks]
         self._leaks = [(site, layout.behind([site.name])) for site in layout.sites if site.section.leaks]
         hung = order.frozen.union(order.undecided, *[behind for _, behind in self._leaks])
-        self._resuming = order.until_timeout | hung.intersection(layout.timed_calls)
+        self.resuming = order.until_timeout | hung.intersection(layout.timed_calls)
         """A job may wait for these for any time, and then go on."""
         self.unreliable = hung | order.until_timeout
         """The resources that may stay held for any time."""
         self._unmodelled = [(actor, step) for actor in layout.actors for step in actor.task.unmodelled]
+        self.is_quiet = not (self.resuming or layout.hides_locks)
+        """No level has a doubt."""
 
     def of_task(self, actor: Actor) -> Iterator[Doubt]:
         """A job that hangs never runs again, so this does not concern the tasks below it."""
@@ -36,10 +38,10 @@ class Triage:
 
     def of_level(self, reach: Reach) -> Iterator[Doubt]:
         for name, requests in reach.requests.items():
-            if name in self._resuming:
+            if name in self.resuming:
                 yield doubts.undecided_cycle(next(iter(requests.values())).site)
         for site, _ in self._leaks:
-            stretches = [stretch for stretch in reach.stretches if stretch.actor is site.actor]
+            stretches = reach.by_job.get(site.actor, ())
             if any(stretch.site is site for stretch in stretches):
                 yield doubts.leak(site)
             elif reach.keeps_boost and site.resource.protocol is Protocol.INHERIT and stretches:
@@ -53,17 +55,22 @@ class Triage:
 
     def _can_reach(self, actor: Actor, step: Unmodelled, reach: Reach) -> bool:
         is_lower = actor.priority.least < reach.level
-        others = [other for other in self._layout.actors if other is not actor]
+        others = (other for other in self._layout.actors if other is not actor)
         if step.resources is None:
             return is_lower or any(other.sites or other.task.unmodelled for other in others)
         if is_lower and any(reach.wanted_by(name, actor) or self._raises(name) for name in step.resources):
             return True
-        stretches = [stretch for stretch in reach.stretches if stretch.actor is actor]
+        stretches = reach.by_job.get(actor, ())
         if stretches and reach.keeps_boost:
             return True
-        is_raised = actor in reach.upper or any(s.extent is None or step in s.extent.unmodelled for s in stretches)
-        shared = self.hidden_from(actor).union(*[other.task.resources for other in others])
-        return is_raised and not shared.isdisjoint(step.resources)
+        is_raised = actor.priority.most >= reach.floor or any(
+            s.extent is None or step in s.extent.unmodelled for s in stretches
+        )
+        return is_raised and any(self._is_shared(name, actor) for name in step.resources)
+
+    def _is_shared(self, name: str, actor: Actor) -> bool:
+        users = self._layout.users.get(name, ())
+        return any(site.actor is not actor for site in users) or name in self.hidden_from(actor)
 
     def _raises(self, name: str) -> bool:
         return self._layout.system.resources[name].protocol not in (Protocol.INHERIT, Protocol.NONE)

@@ -4,6 +4,7 @@ B_i is the most time that jobs below i run in one interval in which a job at or 
 heaviest path in the graph on which no lower job moves unless such a job is pending.
 """
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -11,8 +12,8 @@ from analyzer.model.ir import System
 from analyzer.model.kernels import Rules
 from analyzer.model.schedule import Action, Witness
 from analyzer.model.time import Time
-from analyzer.scheduler.heaviest_path import Arc, heaviest_path
-from analyzer.scheduler.machine import ASLEEP
+from analyzer.scheduler.heaviest_path import Arc, Arcs, Path, heaviest_path
+from analyzer.scheduler.machine import ASLEEP, IDLE
 from analyzer.scheduler.moves import Move
 from analyzer.scheduler.state_graph import Hang, Request, StateGraph
 
@@ -48,7 +49,7 @@ class Exploration(NamedTuple):
 
 
 def explore(system: System, rules: Rules, max_states: int = 200_000) -> Exploration:
-    """Explore a system whose priorities are all known. A missing duration counts as 0.
+    """Explore a system whose priorities are all known. A missing duration adds no time of its own.
 
     Where a job sleeps with a lock held, the values are estimates: the sleep counts in full, and whatever runs during it
     is taken to fit into it.
@@ -56,9 +57,8 @@ def explore(system: System, rules: Rules, max_states: int = 200_000) -> Explorat
     if not system.tasks:
         return Exploration((), (), 1, is_complete=True)
     graph = StateGraph(system, system.tasks, rules)
-    survey = _Survey(graph)
-    for state in graph.expand(max_states):
-        survey.add(state)
+    survey = Survey(graph)
+    survey.extend(max_states)
     worst = {level: survey.worst_case(level) for level in dict.fromkeys(survey.priorities)}
     return Exploration(
         tuple(worst[level] for level in survey.priorities),
@@ -68,7 +68,7 @@ def explore(system: System, rules: Rules, max_states: int = 200_000) -> Explorat
     )
 
 
-class _Survey:
+class Survey:
     """What matters about each state, for all priorities at once."""
 
     def __init__(self, graph: StateGraph) -> None:
@@ -82,7 +82,59 @@ class _Survey:
         self._delaying: dict[int, list[int]] = {level: [] for level in self.priorities}
         """For each priority, the states with a move that delays it."""
 
-    def add(self, state: int) -> None:
+    def extend(self, max_states: int) -> None:
+        for state in self._graph.expand(max_states):
+            self._add(state)
+
+    def is_endless(self, level: int) -> bool:
+        return any((reason, level) in self._endless for reason in Endless)
+
+    def worst_case(self, level: int) -> WorstCase:
+        graph = self._graph
+        for reason in Endless:
+            if (reason, level) in self._endless:
+                return WorstCase(None, graph.witness(*self._endless[reason, level]), reason)
+        path = heaviest_path(self._delaying[level], lambda state: self._arcs(state, level))
+        if path is None:
+            return WorstCase(0, ())
+        moves = _moves_along(path, lambda state: self._arcs(state, level), lambda state: self._inside(state, level))
+        return WorstCase(path.weight, graph.witness(path.start, moves), None if path.weight else Endless.RECURRENCE)
+
+    def without_hand_offs(self, victim: int) -> Witness:
+        """The worst schedule in which only the victim's own job keeps the interval open between the other upper jobs.
+
+        The graph has no states for a job that is pending before its first step or after its last. So a node here is
+        twice a state, plus 1 once the victim has moved, and its release is brought forward afterwards.
+        """
+        level = self.priorities[victim]
+
+        def moves_of(node: int) -> list[tuple[Move, int]]:
+            state, has_moved = divmod(node, 2)
+            return [
+                (move, 2 * target + (has_moved or move.job == victim))
+                for move, target in self._inside(state, level)
+                if self._top_pending[state] >= level or not has_moved or self._outlasts(victim, state, move)
+            ]
+
+        def arcs_of(node: int) -> list[Arc]:
+            return [(target, self._weight(node // 2, move, level)) for move, target in moves_of(node)]
+
+        path = heaviest_path([2 * state for state in self._delaying[level]], arcs_of)
+        if path is None:
+            return ()
+        moves = _moves_along(path, arcs_of, moves_of)
+        if any(node % 2 == 0 and self._top_pending[node // 2] < level for node, _ in path.arcs[:-1]):
+            is_idle = self._graph.states[path.start // 2][0][victim].phase is IDLE
+            moves = _arriving_first(Move(victim, Action.RELEASE if is_idle else Action.WAKE), moves)
+        return self._graph.witness(path.start // 2, moves)
+
+    def _outlasts(self, victim: int, state: int, move: Move) -> bool:
+        """The victim has only its end left, and the job that moves preempts it."""
+        return (
+            self._graph.states[state][0][victim].phase is IDLE and self.priorities[move.job] > self.priorities[victim]
+        )
+
+    def _add(self, state: int) -> None:
         """Take note of the state that the machine is in."""
         top = self._graph.machine.top_pending()
         self._top_pending.append(top)
@@ -95,21 +147,6 @@ class _Survey:
                         states.append(state)
                         if move.is_free:
                             self._endless.setdefault((Endless.INVERSION, level), (state, (move,)))
-
-    def worst_case(self, level: int) -> WorstCase:
-        graph = self._graph
-        for reason in Endless:
-            if (reason, level) in self._endless:
-                return WorstCase(None, graph.witness(*self._endless[reason, level]), reason)
-        path = heaviest_path(self._delaying[level], lambda state: self._arcs(state, level))
-        if path is None:
-            return WorstCase(0, ())
-        moves, state = [], path.start
-        for arc in path.arcs:
-            inside = self._inside(state, level)
-            moves.append(inside[self._arcs(state, level).index(arc)][0])
-            state = arc[0]
-        return WorstCase(path.weight, graph.witness(path.start, moves), None if path.weight else Endless.RECURRENCE)
 
     def _add_waiters(self, state: int) -> None:
         machine = self._graph.machine
@@ -139,10 +176,10 @@ class _Survey:
         return [(move, target) for move, target in moves if self.priorities[move.job] >= level]
 
     def _arcs(self, state: int, level: int) -> list[Arc]:
-        return [
-            (target, move.time if move.time and self._delays(state, move, level) else 0)
-            for move, target in self._inside(state, level)
-        ]
+        return [(target, move.time and self._weight(state, move, level)) for move, target in self._inside(state, level)]
+
+    def _weight(self, state: int, move: Move, level: int) -> Time:
+        return move.time if self._delays(state, move, level) else 0
 
     def _delays(self, state: int, move: Move, level: int) -> bool:
         """The time of the move counts as blocking."""
@@ -151,3 +188,15 @@ class _Survey:
             if sleepers:
                 return move.action is Action.WAKE and sleepers == {move.job}
         return self.priorities[move.job] < level <= self._top_pending[state] and move.action is not Action.WAKE
+
+
+def _moves_along(path: Path, arcs_of: Arcs, moves_of: Callable[[int], list[tuple[Move, int]]]) -> list[Move]:
+    """A node's arcs and moves run parallel."""
+    sources = [path.start, *[target for target, _ in path.arcs]]
+    return [moves_of(node)[arcs_of(node).index(arc)][0] for node, arc in zip(sources, path.arcs, strict=False)]
+
+
+def _arriving_first(arrival: Move, moves: list[Move]) -> list[Move]:
+    """The same moves, with one job's release or waking before all of them."""
+    first = next((index for index, move in enumerate(moves) if move.job == arrival.job), None)
+    return [arrival, *[move._replace(action=None) if index == first else move for index, move in enumerate(moves)]]

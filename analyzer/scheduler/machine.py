@@ -182,9 +182,8 @@ class Machine:
 
     def _entered(self, j: int, lock: Instruction) -> Job:
         _, _, inherited, time_left, notes, _ = self.jobs[j]
-        duration = (lock.section and lock.section.duration) or 0
-        taken = min(duration, time_left[-1])
-        time_left = (*time_left[:-1], time_left[-1] - taken, taken if lock.scope.limits_time else duration)
+        taken = min(lock.duration, time_left[-1])
+        time_left = (*time_left[:-1], time_left[-1] - taken, taken if lock.scope.limits_time else lock.duration)
         if lock.mutex in self._code[j][lock.targets[0]].scope.inheriting:
             if self.rules.restore is Restore.SAVED:
                 notes = (*notes, inherited)

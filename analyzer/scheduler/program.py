@@ -5,6 +5,7 @@ from enum import Enum, auto
 from itertools import takewhile
 from math import inf
 
+from analyzer.model.bodies import time_in_sections
 from analyzer.model.ir import Acquire, Body, Choice, Protocol, Repeat, Section, Step, System, Task, TaskKind, Wait
 from analyzer.model.time import Time
 
@@ -52,6 +53,8 @@ class Instruction:
     """For LOCK and UNLOCK."""
     mutex: str | None = None
     """The section's resource, unless that is a region or the job owns it already."""
+    duration: Time = 0
+    """For LOCK: the section's, or if that is missing, that of the sections inside it."""
     sleep: Time | None = None
     ahead: Time = 0
     """The least time that sections still take before the scope ends."""
@@ -110,8 +113,9 @@ class Program:
         mutex = name if self._system.resources[name].is_mutex and name not in scope.mutexes else None
         inside = self._inside(section, mutex, scope)
         first = self._body(section.body, inside, self._add(Instruction(Op.UNLOCK, inside, (then,), section, mutex)))
-        ahead = self.code[then].ahead + ((section.duration or 0) if section.acquire is Acquire.WAIT else 0)
-        return self._add(Instruction(Op.LOCK, scope, (first, then), section, mutex, ahead=ahead))
+        duration = time_in_sections((section,))
+        ahead = self.code[then].ahead + (duration if section.acquire is Acquire.WAIT else 0)
+        return self._add(Instruction(Op.LOCK, scope, (first, then), section, mutex, duration, ahead=ahead))
 
     def _inside(self, section: Section, mutex: str | None, scope: Scope) -> Scope:
         protocol = self._system.resources[section.resource].protocol
@@ -125,7 +129,7 @@ class Program:
         elif protocol is Protocol.NO_INTERRUPTS:
             shield = inf
         inheriting = scope.inheriting + (taken if protocol is Protocol.INHERIT else ())
-        return Scope(section, scope.mutexes + taken, inheriting, floor, shield, section.duration is not None)
+        return Scope(section, scope.mutexes + taken, inheriting, floor, shield, limits_time=True)
 
     def _above_threads(self) -> float:
         handlers = takewhile(lambda task: task.kind is TaskKind.INTERRUPT, self._system.tasks)

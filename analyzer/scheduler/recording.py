@@ -7,21 +7,26 @@ from analyzer.model.kernels import Rules
 from analyzer.model.schedule import Action, Milestone, Stimulus, Witness
 from analyzer.scheduler.moves import Move
 from analyzer.scheduler.program import Op, Program
-from analyzer.scheduler.simulator import Simulator, milestone_of
+from analyzer.scheduler.simulator import InvalidWitness, Simulator, milestone_of
 
 
 def witness_of(programs: Sequence[Program], rules: Rules, moves: Sequence[Move]) -> Witness:
     """The stimuli that make the simulator take these moves, starting from the idle system."""
     simulator = Simulator(programs, rules)
     recorder = Recorder(simulator)
-    ending: set[int] = set()
+    ending: set[int | None] = set()
+
+    def end_running() -> None:
+        ending.remove(simulator.running())
+        recorder.step()
 
     def schedule(j: int) -> None:
         """Make it the job's turn. Those that the explorer counts as ended may have to end first."""
         while (running := simulator.running()) in ending or running != j:
             if running in ending:
-                ending.remove(running)
-                recorder.step()
+                end_running()
+            elif running is None or simulator.rank(running) > simulator.rank(j):
+                raise InvalidWitness(f"{simulator.names[j]} cannot run")
             else:
                 recorder.give_processor(j)
 
@@ -29,6 +34,8 @@ def witness_of(programs: Sequence[Program], rules: Rules, moves: Sequence[Move])
         if move.action is Action.WORK:
             schedule(move.job)
         if move.action is Action.RELEASE:
+            while move.job in ending and simulator.running() in ending:
+                end_running()
             recorder.act(move.action, move.job, _path(programs[move.job], _moves_of_job(moves[index:])))
         elif move.action is not None:
             recorder.act(move.action, move.job)

@@ -20,7 +20,7 @@ class InvalidWitness(Exception):
 
 
 def simulate(system: System, rules: Rules, witness: Witness) -> Trace:
-    """Replay a witness. Only the tasks that it releases cost time. A missing duration counts as 0."""
+    """Replay a witness. Only the tasks that it releases cost time. A missing duration adds no time of its own."""
     simulator = Simulator(_released_programs(system, witness), rules)
     for stimulus in witness:
         simulator.apply(stimulus)

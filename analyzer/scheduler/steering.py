@@ -16,6 +16,16 @@ class Course(NamedTuple):
         before = next((place for place, step in enumerate(self.steps) if step is section), 0)
         return sum(isinstance(step, Wait) for step in self.steps[:before])
 
+    def awake_with(self, section: Section) -> list[Section]:
+        """The sections that no wait separates from this one."""
+        runs: list[list[Section]] = [[]]
+        for step in self.steps:
+            if isinstance(step, Wait):
+                runs.append([])
+            else:
+                runs[-1].append(step)
+        return runs[self.waits_before(section)]
+
 
 def steer(body: Body, goals: Sequence[Section | Wait], avoid: Set[str] = frozenset()) -> Course:
     """Come by the first goal and as many others as may be; apart from that, avoid these resources and then waits."""

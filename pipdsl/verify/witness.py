@@ -12,7 +12,7 @@ from analyzer.scheduler.simulator import simulate, worst_interval
 from pipdsl.verify.layout import Layout, group
 from pipdsl.verify.outcome import Failed, expect, require, show
 
-_NOT_SUMS = ("chain-sweep", "exploration", "single-sleeper", "sleep-window", "awaited-sleep")
+_NOT_SUMS = ("chain-sweep", "exploration", "outermost-sum", "single-sleeper", "sleep-window", "awaited-sleep")
 """The arguments whose value is not the sum of a chain."""
 
 

@@ -2,9 +2,14 @@
 
 import pytest
 
+from analyzer.blocking import variant
+from analyzer.blocking.bounds import unbroken
+from analyzer.blocking.evidence import Reached
+from analyzer.blocking.sweep import Chain
 from analyzer.model.kernels import KERNELS
 from analyzer.results.blocking import Cause, Status
-from tests.support.kernel_checks import check, explored, solve
+from tests.support.generators import random_system
+from tests.support.kernel_checks import Truth, check, explored, solve
 from tests.support.systems import system
 
 HAND_OVER = "J1 [A:1] [A:1]; J2 [A:5]; J3 [A:7]"
@@ -36,7 +41,7 @@ def summary(text, kernel="textbook", **options):
         (HAND_OVER, "freertos", "7 7 0"),
         (HAND_OVER, "zephyr", "12 7 0"),
         (HAND_OVER, "rtems", "12 7 0"),
-        ("J1 [A:1]; J2 [A:5]; J3 [A:7]", "rtems", "12 7 0"),
+        ("J1 [A:1]; J2 [A:5]; J3 [A:7]", "rtems", "<=12 7 0"),
         (KEPT_BOOST, "textbook", "2 0"),
         (KEPT_BOOST, "freertos", "10 0"),
         (CHAIN, "rtems", "7 7 4 0"),
@@ -47,7 +52,7 @@ def summary(text, kernel="textbook", **options):
         (SAVED, "zephyr", "unbounded 5 0"),
         (PATHFINDER, "linux", "unbounded 5 0"),
         ("resource A protocol=none; J1 [A:1]; J2 [A:5]; J3 ()", "linux", "5 0 0"),
-        ("J1 [A:1]; J2 [A:5]; J3 [A:6]", "rt-thread-new", "11 6 0"),
+        ("J1 [A:1]; J2 [A:5]; J3 [A:6]", "rt-thread-new", "<=11 6 0"),
         (
             "resource A protocol=ceiling; resource B protocol=ceiling; J1 [A:1] [B:1]; J2 [A:5]; J3 [B:7]",
             "linux",
@@ -89,6 +94,60 @@ def test_a_problem_costs_only_the_tasks_that_it_reaches(text, expected, code):
         task.name for task, result in zip(parsed(text).tasks, results, strict=True) if result.value is None
     }
     assert {name for finding in findings for name in finding.tasks} == without_number
+
+
+@pytest.mark.parametrize(
+    ("text", "task", "value", "at_least"),
+    [
+        ("J1 [A:1]; J2 [A:5]; J3 [A:7]", 0, 12, 7),
+        ("J1 [A:1]; J2 [A:9]; J3 [A:7]", 0, 16, 9),
+        (HAND_OVER, 0, 12, 12),
+        ("J1 [A:1] wait [B:1]; J2 [A:5]; J3 [B:7]", 0, 12, 7),
+        ("J1 [A:1]; J2 (); J3 [A:5]; J4 [A:7]", 1, 12, 12),
+        ("J1 priority=3 [A:1]; J2 priority=3 [A:1]; J3 priority=2 [A:5]; J4 priority=1 [A:7]", 0, 12, 12),
+    ],
+)
+@pytest.mark.parametrize("max_states", [0, 1_000])
+def test_only_the_bound_counts_on_a_job_that_follows_another_at_once(text, task, value, at_least, max_states):
+    result = analyzed(text, "rtems", max_states=max_states)[0][task]
+    assert (result.value, result.at_least) == (value, at_least)
+    assert result.status is (Status.EXACT if value == at_least else Status.BOUND)
+
+
+def test_sections_inside_one_without_a_duration_come_out_of_the_wcet():
+    text = "J1 (); J2 wcet=42 cooperative=yes [A:? [B:20] [B:3]]"
+    assert summary(text) == "42 0"
+    assert explored(parsed(text), KERNELS["textbook"], 100)[0].value == 42
+
+
+@pytest.mark.parametrize("has_stretches", [True, False], ids=["staged", "explored"])
+def test_a_bound_that_a_schedule_exceeds_is_withdrawn(has_stretches, monkeypatch):
+    def too_low(reach):
+        bound = unbroken(reach)
+        return bound._replace(chain=Chain(1, bound.chain.stretches if has_stretches else ()))
+
+    monkeypatch.setattr(variant, "unbroken", too_low)
+    monkeypatch.setattr(variant.Variant, "_swept", lambda _, bound: bound)
+    if not has_stretches:
+        monkeypatch.setattr(variant.Variant, "stage", lambda *_: Reached())
+    results, findings = analyzed(HAND_OVER, "rtems")
+    assert results[0].status is Status.UNKNOWN
+    assert "bound-exceeded" in {finding.code.name for finding in findings}
+
+
+def test_a_large_system_gets_one_pass_once_time_is_up():
+    text = "; ".join(f"T{n} [M{n}:5 [M{n + 1}:1]]" for n in range(300))
+    first = analyzed(text, "rtems", seconds=0)[0][0]
+    assert (first.status, first.value, first.argument.method) == (Status.BOUND, 5 * 299, "outermost-sum")
+    results, findings = analyzed(text, "freertos", seconds=0)
+    assert results[0].status is Status.UNKNOWN
+    assert "T0" in next(finding.tasks for finding in findings if finding.code.name == "blocking-unfinished")
+
+
+def test_levels_that_share_a_schedule_each_measure_it():
+    large = random_system(1, tasks=24, resources=6, depth=1, steps=4)
+    results = check(large, KERNELS["rtems"], [Truth(0, set(), is_known=False)] * 24)
+    assert len({result.witness for result in results if result.witness}) < len(results) - 1
 
 
 def test_a_sleep_elsewhere_can_still_end_an_obstruction():

@@ -5,11 +5,11 @@ from random import Random
 
 import pytest
 
+from analyzer.blocking import general
 from analyzer.blocking import solve as entry_point
 from analyzer.model.bodies import time_in_sections
 from analyzer.model.ir import Protocol, Resource, Section, Unmodelled, Wait, walk
 from analyzer.model.kernels import KERNELS
-from analyzer.results.blocking import Status
 from analyzer.scheduler.explorer import Endless
 from tests.support.generators import SWITCHES, random_switches, random_system
 from tests.support.kernel_checks import check, explored, solve
@@ -59,11 +59,21 @@ def test_every_feature_holds_by_the_formulas_alone(feature, seeds=range(10)):
 
 
 @pytest.mark.parametrize("name", ["freertos", "rtems", "zephyr", "threadx"])
-def test_straight_lines_without_nesting_are_exact_without_exploring(name, seeds=range(8)):
+def test_straight_lines_without_nesting_get_the_true_value_without_exploring(name, seeds=range(8)):
     for seed in seeds:
         system = random_system(seed, tasks=4, depth=1, steps=3)
-        results = check(system, KERNELS[name], explored(system, KERNELS[name], STATES), max_states=0)
-        assert {result.status for result in results} == {Status.EXACT}
+        truths = explored(system, KERNELS[name], STATES)
+        for result, truth in zip(check(system, KERNELS[name], truths, max_states=0), truths, strict=True):
+            assert result.value == truth.value or not truth.is_known
+
+
+@pytest.mark.parametrize("feature", SWITCHES)
+def test_every_feature_holds_once_time_is_up(feature, monkeypatch, seeds=range(5)):
+    monkeypatch.setattr(general, "_WORK_IN_OVERTIME", 0)
+    for seed in seeds:
+        kernel = KERNELS[PROFILES[(seed + SWITCHES.index(feature)) % len(PROFILES)]]
+        system = small_system(seed, **(random_switches(seed, chance=0.1) | {feature: True}))
+        check(system, kernel, explored(system, kernel, STATES), seconds=0)
 
 
 def test_the_sweep_is_never_below_the_exact_engine(monkeypatch, seeds=range(12)):

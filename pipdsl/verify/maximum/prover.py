@@ -21,7 +21,7 @@ from pipdsl.verify.maximum.stretches import Level, Stretches, job_sum
 from pipdsl.verify.maximum.sweep import Sweep
 from pipdsl.verify.outcome import Failed, NotChecked, keep_time, require, show
 
-_EXPLORER_TASKS, _EXPLORER_STATES = 20, 50_000
+_EXPLORER_TASKS, _EXPLORER_STATES = 20, 100_000
 _FEW_MUTEXES = 6
 """Up to here, and without nesting, the sweep is quicker than the 0/1 program."""
 
