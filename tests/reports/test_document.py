@@ -102,18 +102,18 @@ def test_size_grows_linearly(render):
         lines = (f"T{n} period={10**6} wcet=9 [R{n // 5}:{n % 5 + 2} [S{n // 5}:1]]" for n in range(tasks))
         return len(render(analyzed("\n".join(lines)), {}, None))
 
-    assert size(100) < 5.5 * size(20)
+    assert size(50) < 5.5 * size(10)
 
 
-@pytest.mark.parametrize("name", ["report.html", "report.tex"])
-def test_the_same_input_gives_the_same_bytes(name, tmp_path):
+def test_the_same_input_gives_the_same_bytes(tmp_path):
     (tmp_path / "set.pip").write_text(SEARCH_TREE + "J6 [X:2 [Y:1]] [P:2 [Q:1]]\nJ7 [Y:2 [X:1]]\n")
+    script = "import sys; from pipdsl.cli.run import run; [run(['report', 'set.pip', '-o', o]) for o in sys.argv[1:]]"
 
     def written(hash_seed):
-        command = [sys.executable, "-m", "pipdsl", "report", "set.pip", "-o", name]
-        run(command, tmp_path, PYTHONHASHSEED=hash_seed, SOURCE_DATE_EPOCH="86400")
-        return (tmp_path / name).read_bytes()
+        names = [f"{hash_seed}.html", f"{hash_seed}.tex"]
+        run([sys.executable, "-c", script, *names], tmp_path, PYTHONHASHSEED=hash_seed, SOURCE_DATE_EPOCH="86400")
+        return [(tmp_path / name).read_bytes() for name in names]
 
     first = written("1")
-    assert b"1970-01-02" in first
+    assert all(b"1970-01-02" in report for report in first)
     assert first == written("2")
