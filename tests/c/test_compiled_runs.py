@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from tests.support.c_programs import codes, load
 from tests.support.c_runs import Writer, disagreement, real_runs
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
@@ -20,3 +21,7 @@ def test_pipc_allows_or_reports_every_run(tmp_path):
 @pytest.mark.parametrize("run", [(("A1", "]"), "."), ((), "lock-leak")])
 def test_a_run_that_the_program_cannot_make_is_noticed(run):
     assert disagreement(Writer(2).program(), [run]) == run
+
+
+def test_values_that_swap_places_settle():
+    assert "too-complex" not in codes(load(Writer(4134).program()))

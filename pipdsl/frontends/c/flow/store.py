@@ -28,6 +28,8 @@ from pipdsl.frontends.c.symbols.entities import Name, Routine
 
 T = TypeVar("T")
 
+_FORGETFUL_ROUNDS = 4
+"""Later rounds keep the writes of all before them, so that values cannot go to and fro for ever."""
 _CREATED = Field("_created")
 _INITIALIZED = Field("_initialized")
 _LOCKED = Field("_locked")
@@ -96,7 +98,9 @@ def _key(pattern: Location) -> Hashable:
 class Store:
     def __init__(self, earlier: "Store | None") -> None:
         self.writes = Writes()
-        self._rounds = [self.writes] if earlier is None else [self.writes, earlier.writes]
+        self._age: int = 0 if earlier is None else earlier._age + 1
+        remembered = [] if earlier is None else earlier._rounds[: 1 if self._age < _FORGETFUL_ROUNDS else None]
+        self._rounds: list[Writes] = [self.writes, *remembered]
         self._answers: dict[tuple[Query[Any], Location], tuple[int, list[Any]]] = {}
         self._wavered = False
 
