@@ -28,7 +28,7 @@ from analyzer.scheduler.simulator import simulate
 _FEW_JOBS = 12
 """A level that no more jobs can block always gets a search of its own."""
 _FEW_TASKS, _MORE_STATES = 6, 5
-"""So few tasks get so many times the states, which settles nearly all such systems."""
+"""So few tasks get so many times the states, shared among the variants."""
 
 
 class Setting(NamedTuple):
@@ -192,7 +192,9 @@ class Variant:
     @cached_property
     def _explored(self) -> Explored | None:
         actors = self._layout.actors
-        states = self._setting.max_states * (_MORE_STATES if len(actors) <= _FEW_TASKS else 1)
+        states = self._setting.max_states
+        if len(actors) <= _FEW_TASKS:
+            states = max(states, states * _MORE_STATES // len(self._setting.kernel.variants))
         if not can_explore(actors, states):
             return None
         return Explored(self._layout, self._rules, actors, states, self._setting.budget)
