@@ -51,3 +51,9 @@ AWAITED_SLEEP = Argument(
 EXPLORATION = Argument(
     "exploration", "Every release pattern was tried under the kernel's rules, and none blocks for longer."
 )
+
+
+def with_hand_offs(argument: Argument) -> Argument:
+    """For a kernel that hands over, where these are the usual reason why the schedule falls short."""
+    more = "Unlike the schedule, the bound allows for a job that starts the very moment that another ends."
+    return argument._replace(text=f"{argument.text} {more}")

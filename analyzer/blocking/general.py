@@ -119,7 +119,9 @@ class GeneralAnalysis:
             return Blocking(Status.BOUND, value, 0, links, argument=highest.argument)
         is_exact = best.blocking == value and best.is_real and not highest.has_sleep
         status = Status.EXACT if is_exact else Status.BOUND
-        return Blocking(status, value, best.blocking, best.chain, best.witness, highest.argument, best.variant)
+        falls_short = best.blocking < value and highest.reach.rules.hands_over and not highest.has_sleep
+        argument = arguments.with_hand_offs(highest.argument) if falls_short else highest.argument
+        return Blocking(status, value, best.blocking, best.chain, best.witness, argument, best.variant)
 
     def _from_engine(self, actor: Actor, bounds: dict[Variant, Bound]) -> Blocking | None:
         """The engine's result, where only tasks that behave as in the textbook can block."""
