@@ -11,19 +11,16 @@ from benchmarks.baseline import baseline_blocking
 from benchmarks.task_sets import FAMILIES, family_set
 
 _CASES = Path(__file__).parents[1] / "tests" / "data" / "blocking.json"
-_SEEDS = 3
+_SEED = 1
 _REPEATS = 5
 
 
 def main() -> None:
     _compare(family_set(FAMILIES["a"], 10, 0))  # so that imports are not counted
     print("| set | baseline | pipc | ratio |\n|---|--:|--:|--:|")
-    for name, texts in _sets():
-        baseline, ours = map(sum, zip(*map(_compare, texts), strict=True))
-        count = len(texts)
-        print(
-            f"| {name} | {baseline / count:.2f} s | {ours / count * 1000:.0f} ms | {baseline / ours:.0f} |", flush=True
-        )
+    for name, text in _sets():
+        baseline, ours = _compare(text)
+        print(f"| {name} | {baseline:.2f} s | {ours * 1000:.0f} ms | {baseline / ours:,.0f} |", flush=True)
 
 
 def check_published(path: Path) -> None:
@@ -44,12 +41,12 @@ def check_published(path: Path) -> None:
     print(f"All {len(instances)} published sets agree.")
 
 
-def _sets() -> Iterator[tuple[str, list[str]]]:
+def _sets() -> Iterator[tuple[str, str]]:
     for name, family in FAMILIES.items():
-        yield f"family {name}, 100 tasks", [family_set(family, 100, seed) for seed in range(_SEEDS)]
+        yield f"family {name}, 100 tasks", family_set(family, 100, _SEED)
     for case in json.loads(_CASES.read_text(encoding="utf-8"))["large"]:
         if len(case["at_least"]) >= 40:
-            yield case["id"], [case["pip"]]
+            yield case["id"], case["pip"]
 
 
 def _compare(text: str) -> tuple[float, float]:

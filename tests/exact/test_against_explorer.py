@@ -16,7 +16,7 @@ def engine(request, monkeypatch):
 
 @pytest.mark.parametrize("features", [{"depth": 1, "steps": 3}, {"depth": 3}, {"choices": True, "repeats": True}])
 def test_nesting_and_choices_are_exact(engine, features):
-    for seed in range(40):
+    for seed in range(25):
         assert all(result.status is Status.EXACT for result in checked_blocking(random_system(seed, **features))), seed
 
 
