@@ -39,7 +39,7 @@ PROGRAMS = {
         int main(void) { pthread_mutexattr_t ma; pthread_attr_t a; struct sched_param sp = {10}; pthread_t x, y;
             pthread_mutexattr_init(&ma); pthread_mutexattr_setprotocol(&ma, PTHREAD_PRIO_INHERIT);
             pthread_mutex_init(&m, &ma); pthread_attr_init(&a);
-            pthread_attr_setinheritsched(&a, PTHREAD_EXPLICIT_SCHED);
+            pthread_attr_setinheritsched(&a, PTHREAD_EXPLICIT_SCHED); pthread_attr_setschedpolicy(&a, SCHED_FIFO);
             pthread_attr_setschedparam(&a, &sp); pthread_attr_setguardsize(&a, 0); pthread_create(&x, &a, slow, NULL);
             sp.sched_priority = sched_get_priority_max(SCHED_FIFO); pthread_attr_setschedparam(&a, &sp);
             pthread_create(&y, &a, fast, NULL); pthread_join(x, NULL); }""",

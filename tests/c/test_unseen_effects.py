@@ -181,3 +181,38 @@ def test_a_nested_lock_reports_an_error_on_ucos():
     assert "lock-leak" in codes(
         posix_task(f"OS_ERR e; {pend} {pend} if (e == OS_ERR_NONE) {post} {post}", "OS_MUTEX m;")
     )
+
+
+@pytest.mark.parametrize(("wake_up", "period"), [("k", 10), ("k + 50", None), ("osKernelGetTickCount() + 50", 50)])
+def test_an_offset_is_no_period(wake_up, period):
+    body = f"uint32_t k = osKernelGetTickCount(); for (;;) {{ k += 10; osDelayUntil({wake_up}); }}"
+    assert posix_task(body, "/* @pip system tick=1ms */").tasks[0].period == period
+
+
+def test_freertos_lowers_a_priority_that_it_does_not_have():
+    main = 'int main() { xTaskCreate(w, "a", 1, 0, 7, 0); xTaskCreate(w, "b", 1, 0, 4, 0); }'
+    system = load("#define configMAX_PRIORITIES 5\n" + FREERTOS + WORKER + main)
+    assert ([task.priority for task in system.tasks], codes(system)) == ([4, 4], ["priority-capped"])
+
+
+@pytest.mark.parametrize(
+    ("setting", "kernel", "priority"),
+    [
+        ("pthread_attr_setschedpolicy(&a, SCHED_RR);", "linux", 10),
+        ("pthread_attr_setschedpolicy(&a, SCHED_OTHER);", "linux", None),
+        ("", "linux", None),
+        ("", "nuttx", 10),
+    ],
+)
+def test_a_priority_on_linux_needs_a_real_time_policy(setting, kernel, priority):
+    program = f"""void *w(void *arg) {{ return 0; }}
+        int main() {{ pthread_attr_t a; struct sched_param p = {{10}}; pthread_attr_init(&a); {setting}
+        pthread_attr_setinheritsched(&a, PTHREAD_EXPLICIT_SCHED); pthread_attr_setschedparam(&a, &p);
+        pthread_create(&t, &a, w, 0); }}"""
+    assert load(program, kernel=kernel).tasks[0].priority == priority
+
+
+@pytest.mark.parametrize(("test", "expected"), [("if (got != MSG_TIMEOUT)", []), ("", ["unlock-without-lock"])])
+def test_a_condition_wait_that_times_out_on_chibios_leaves_the_mutex_free(test, expected):
+    body = f"chMtxLock(&m); msg_t got = chCondWaitTimeout(&c, 10); {test} chMtxUnlock(&m);"
+    assert codes(posix_task(body, "MUTEX_DECL(m);")) == expected

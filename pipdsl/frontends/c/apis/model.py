@@ -36,7 +36,7 @@ COMMON_PROPERTIES = ("when", "does", "returns", "status", "success")
 PROPERTIES: Mapping[Role, tuple[str, ...]] = {
     Role.LOCK: (*_OBJECT, *_TIMEOUT, "failure", "nested", "inherit", "recursive", "shared"),
     Role.UNLOCK: _OBJECT,
-    Role.CONDITION_WAIT: ("mutex", *_TIMEOUT),
+    Role.CONDITION_WAIT: ("mutex", *_TIMEOUT, "failure", "timeout_unlocks"),
     Role.CREATE_MUTEX: ("mutex", "handle", *_MUTEX),
     Role.MUTEX_INITIALIZER: _MUTEX,
     Role.CREATE_TASK: ("task", "handle", *_TASK),
@@ -45,6 +45,7 @@ PROPERTIES: Mapping[Role, tuple[str, ...]] = {
     Role.PERIODIC_WAIT: ("period",),
     Role.ENTER: ("interrupts",),
     Role.LEAVE: ("interrupts", "nests"),
+    Role.HELPER: ("clock",),
 }
 REQUIRED: Mapping[Role, tuple[str, ...]] = {
     Role.LOCK: ("mutex",),
@@ -73,6 +74,8 @@ class Api:
     settings: tuple[str, ...]
     tick_rate: str | None
     """The setting that gives the ticks in a second."""
+    levels: str | None
+    """The setting that gives the number of priorities, if the kernel lowers any that lie beyond."""
     cores: tuple[str, ...]
     """The settings that give the number of cores."""
     structs: Mapping[str, tuple[str, ...]]

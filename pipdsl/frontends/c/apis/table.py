@@ -27,7 +27,16 @@ from pipdsl.frontends.spelling import remedy_for_unknown
 _SIGNATURE = re.compile(r"\s*([A-Za-z_]\w*)\s*(?:\(\s*((?:[A-Za-z_]\w*\s*,\s*)*[A-Za-z_]\w*)?\s*\))?\s*", re.ASCII)
 _KEYS = (
     *("name", "kernel", "more_urgent", "kernel_signs", "constants", "opaque", "settings", "tick_rate", "structs"),
-    *("cores", "startup", "handlers", "harmless", "priority_help", "defaults", *(role.value for role in Role)),
+    *(
+        "levels",
+        "cores",
+        "startup",
+        "handlers",
+        "harmless",
+        "priority_help",
+        "defaults",
+        *(role.value for role in Role),
+    ),
 )
 _DIRECTIONS = ("higher", "lower")
 _ALL_PROPERTIES = tuple(dict.fromkeys(key for keys in (COMMON_PROPERTIES, *PROPERTIES.values()) for key in keys))
@@ -84,6 +93,7 @@ class _Reader:
             opaque=self._words(data, "opaque"),
             settings=self._words(data, "settings"),
             tick_rate=self._text(data, "tick_rate"),
+            levels=self._text(data, "levels"),
             cores=self._words(data, "cores"),
             structs={name: self._words(structs, name) for name in structs},
             startup=self._words(data, "startup"),

@@ -83,6 +83,8 @@ def _apply(call: ApiCall) -> Results:
 
 def _helper(call: ApiCall) -> Results:
     """Without `does` or `returns`, a helper asks about the state of the system, which gives one answer throughout."""
+    if call.rule.is_set("clock"):
+        return [(call.state, UNKNOWN)]
     return [(call.state, lock_calls.success(call) if "does" in call.rule.properties else Unknown(call.rule.call))]
 
 

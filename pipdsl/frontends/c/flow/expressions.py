@@ -9,7 +9,7 @@ from pipdsl.frontends.c.flow import memory
 from pipdsl.frontends.c.flow.formulas import named_constant
 from pipdsl.frontends.c.flow.frame import Frame, Results
 from pipdsl.frontends.c.flow.initializers import build_record, leaves
-from pipdsl.frontends.c.flow.locations import Field, Link, Location
+from pipdsl.frontends.c.flow.locations import Link, Location, field_of
 from pipdsl.frontends.c.flow.operators import binary, constant, offset, question, sure_members, unary
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.values import (
@@ -26,7 +26,7 @@ from pipdsl.frontends.c.flow.values import (
     term,
 )
 from pipdsl.frontends.c.symbols.entities import Enumerator, Routine, Variable
-from pipdsl.frontends.c.symbols.types import Type, integer_range, is_number, is_unsigned, struct_name
+from pipdsl.frontends.c.symbols.types import Type, integer_range, is_number, is_unsigned
 
 Places = list[tuple[State, list[Location]]]
 
@@ -97,7 +97,8 @@ def places(frame: Frame, node: c_ast.Node, state: State) -> Places:
         entity = frame.code.scan.bindings.get(node)
         return [(state, [Location(entity)] if isinstance(entity, Variable) else targets(UNKNOWN))]
     if isinstance(node, c_ast.StructRef):
-        field = Field(node.field.name, struct_name(frame.code.types.struct_of(node, frame.routine.scope)))
+        types, scope = frame.code.types, frame.routine.scope
+        field = field_of(types.struct_of(node, scope), node.field.name, types, scope)
         bases = _pointees(frame, node.name, state) if node.type == "->" else places(frame, node.name, state)
         return [(after, [base.member(field) for base in found]) for after, found in bases]
     if isinstance(node, c_ast.ArrayRef):

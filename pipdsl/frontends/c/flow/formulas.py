@@ -12,7 +12,7 @@ from pipdsl.frontends.c.flow.frame import Frame
 from pipdsl.frontends.c.flow.locations import Field, Location
 from pipdsl.frontends.c.flow.operators import binary, constant, duration, negation, truth, unary
 from pipdsl.frontends.c.flow.state import State
-from pipdsl.frontends.c.flow.values import UNKNOWN, Later, Pointer, Unknown, Value, one_of, presumed, targets
+from pipdsl.frontends.c.flow.values import UNKNOWN, Later, Pointer, Term, Unknown, Value, one_of, presumed, targets
 from pipdsl.frontends.c.symbols.codebase import Codebase
 from pipdsl.frontends.c.symbols.scan import arguments_of
 
@@ -144,9 +144,16 @@ class ApiCall(Formula):
         self.state.forget_answers(start.origin)
         for place in places:
             memory.store(self.frame, self.state, [place], start)
-        if isinstance(time, Later) and (time.anchored or not places):
-            return UNKNOWN if time.step is None else time.step
-        return 0
+        if not isinstance(time, Later) or (places and not time.anchored):
+            return 0
+        return time.step if time.step is not None and (time.anchored or self._counts_from_now(time)) else UNKNOWN
+
+    def _counts_from_now(self, time: Later) -> bool:
+        """Added to anything but a reading of the clock, the step is an offset and says nothing of the period."""
+        base = time.origin.operands[0] if isinstance(time.origin, Term) else None
+        site = base.origin if isinstance(base, Unknown) else None
+        rules = self.code.rules.get(getattr(site.name, "name", ""), ()) if isinstance(site, c_ast.FuncCall) else ()
+        return any(rule.is_set("clock") for rule in rules)
 
     def _access(self, node: c_ast.Node) -> Value:
         if isinstance(node, c_ast.ExprList):

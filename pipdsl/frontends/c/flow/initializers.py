@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 from pycparser import c_ast
 
-from pipdsl.frontends.c.flow.locations import Field, Step
+from pipdsl.frontends.c.flow.locations import Step, field_of
 from pipdsl.frontends.c.flow.values import UNKNOWN, Record, Value, part, with_part
 from pipdsl.frontends.c.symbols.entities import Scope
-from pipdsl.frontends.c.symbols.types import Type, Types, struct_name
+from pipdsl.frontends.c.symbols.types import Type, Types
 
 
 def leaves(node: c_ast.Node) -> Iterator[c_ast.Node]:
@@ -55,7 +55,7 @@ def _path(keys: list[Value], type_: Type, types: Types, scope: Scope) -> tuple[t
     path: list[Step] = []
     for key in keys:
         if isinstance(key, str):
-            path.append(Field(key, struct_name(type_)))
+            path.append(field_of(type_, key, types, scope))
             type_ = types.member_type(type_, key, scope)
         elif isinstance(key, int):
             path.append(key)

@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 from pycparser import c_ast
 
-from pipdsl.frontends.c.symbols.entities import Name, Variable
+from pipdsl.frontends.c.symbols.entities import Name, Scope, Variable
+from pipdsl.frontends.c.symbols.types import Layout, Type, Types, struct_name
 
 
 class Allocation(NamedTuple):
@@ -50,11 +51,16 @@ class Field(str):
 
     owner: str | None
     """The struct, if its type is known."""
+    layout: Layout
 
-    def __new__(cls, name: str, owner: str | None = None) -> "Field":
+    def __new__(cls, name: str, owner: str | None = None, layout: Layout = Layout.UNKNOWN) -> "Field":
         field = super().__new__(cls, name)
-        field.owner = owner
+        field.owner, field.layout = owner, layout
         return field
+
+
+def field_of(struct: Type, name: str, types: Types, scope: Scope) -> Field:
+    return Field(name, struct_name(struct), types.layout(struct, name, scope))
 
 
 class Link(Marker):
@@ -76,7 +82,18 @@ class Location(NamedTuple):
 
     def member(self, field: Field) -> "Location":
         """Where nothing else tells unresolved places apart, the type of their struct does."""
-        return Location(Anywhere(field.owner) if self.root == Anywhere(None) else self.root, (*self.path, field))
+        root = Anywhere(field.owner) if self.root == Anywhere(None) else self.root
+        return Location(root, (*self._path_to_owner(field), field))
+
+    def _path_to_owner(self, field: Field) -> tuple[Step, ...]:
+        """No struct contains itself, so a pointer into one of this type has been cast back, as by `container_of`."""
+        for index in reversed(range(len(self.path))) if field.layout is not Layout.UNKNOWN else ():
+            step = self.path[index]
+            if step is Link.POINTEE:
+                break
+            if isinstance(step, Field) and step.owner == field.owner:
+                return self.path[:index]
+        return self.path
 
     @property
     def is_pattern(self) -> bool:
@@ -111,6 +128,21 @@ def overlap(first: Location, second: Location) -> bool:
         length = min(map(len, tails))
         return length > 0 and _same_path(first.path[-length:], second.path[-length:], same_owner=True)
     return first.root == second.root and _same_path(first.path, second.path, same_owner=False)
+
+
+def may_start_together(first: Location, second: Location) -> bool:
+    """Whether casts or a union may give the two one address. A struct starts where its first member does."""
+    one, other = _offsets(first.path), _offsets(second.path)
+    if Layout.IN_UNION in (*one, *other):
+        length = min(each.index(Layout.IN_UNION) for each in (one, other) if Layout.IN_UNION in each)
+        one, other = one[:length], other[:length]
+    return first.root == second.root and one == other
+
+
+def _offsets(path: tuple[Step, ...]) -> list[Step | Layout]:
+    layouts = [step.layout if isinstance(step, Field) else None for step in path]
+    pairs = zip(path, layouts, strict=True)
+    return [Layout.IN_UNION if at is Layout.IN_UNION else step for step, at in pairs if step and at is not Layout.FIRST]
 
 
 def contains(outer: Location, inner: Location) -> bool:

@@ -7,9 +7,10 @@ from pipdsl.frontends.c.flow import locking
 from pipdsl.frontends.c.flow.formulas import ApiCall
 from pipdsl.frontends.c.flow.frame import Results
 from pipdsl.frontends.c.flow.graph import Kind, Taking
-from pipdsl.frontends.c.flow.locations import AnyOf, Anywhere, Field, Link, Location, Special
+from pipdsl.frontends.c.flow.locations import AnyOf, Anywhere, Field, Link, Location, Special, Step
 from pipdsl.frontends.c.flow.operators import negation
 from pipdsl.frontends.c.flow.state import State
+from pipdsl.frontends.c.flow.store import Store
 from pipdsl.frontends.c.flow.values import UNKNOWN, Duration, OneOf, Pointer, Value, members, targets
 
 MAX_CHOICES = 8
@@ -34,7 +35,7 @@ def _handle(call: ApiCall) -> Value:
 def _candidates(call: ApiCall) -> list[Location]:
     """The mutexes that the call's handle may stand for."""
     found: dict[Location, None] = {}
-    for place in (each for target in targets(_handle(call)) for each in (target, *_lookalikes(call, target))):
+    for place in (each for target in targets(_handle(call)) for each in _meanings(call, target)):
         known = call.frame.run.store.mutexes(place) if place.is_pattern and not place.is_unresolved else []
         found.update(dict.fromkeys(known if known and not any(map(call.frame.run.is_many, known)) else [place]))
     if len(found) <= MAX_CHOICES:
@@ -43,13 +44,19 @@ def _candidates(call: ApiCall) -> list[Location]:
     return unresolved[:1] or [Location(AnyOf(tuple(found)))]
 
 
-def _lookalikes(call: ApiCall, place: Location) -> list[Location]:
-    """Behind a pointer that the sources never set, a field may be that of any struct of its type."""
+def _meanings(call: ApiCall, place: Location) -> list[Location]:
+    """A place where no mutex was created may be another name for one where it was."""
     store, path = call.frame.run.store, place.path
-    field_path = path[:-2] if path[-2:] == (Link.POINTEE, 0) else path
-    if place.is_pattern or Link.POINTEE not in field_path or store.kinds(place):
-        return []
-    field = field_path[-1]
+    if place.is_pattern or store.kinds(place):
+        return [place]
+    holder = Location(place.root, path[:-2]) if path[-2:] == (Link.POINTEE, 0) else place
+    if Link.POINTEE in holder.path:
+        return [place, *_lookalikes(store, holder.path[-1])]
+    return store.created_at(holder) or [place]
+
+
+def _lookalikes(store: Store, field: Step) -> list[Location]:
+    """Behind a pointer that the sources never set, a field may be that of any struct of its type."""
     if not isinstance(field, Field) or field.owner is None:
         return []
     pattern = Location(Anywhere(field.owner), (0, field))
@@ -148,10 +155,13 @@ def condition_wait(call: ApiCall) -> Results:
             frame.emit(state, Kind.STRAY_UNLOCK, call.site, _candidates(call)[0])
         return wait(call)
     hold = state.held[position]
-    outcome = success(call) if _ways_to_wait(call) == [Acquire.WAIT] else UNKNOWN
+    may_time_out, timeout_unlocks = _ways_to_wait(call) != [Acquire.WAIT], call.holds("timeout_unlocks")
+    outcome = UNKNOWN if may_time_out and not timeout_unlocks else success(call)
     results: Results = []
     for released in locking.release(frame, state, call.site, position, fully=True):
         _suspend(call, released, None)
+        if may_time_out and timeout_unlocks:
+            results.append((released.copy(), _failure(call)))
         results += [(resumed, outcome) for resumed in locking.resume(frame, released, call.site, hold)]
     return results
 

@@ -17,7 +17,7 @@ from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.values import UNKNOWN, OneOf, Pointer, Unknown
 from pipdsl.frontends.c.symbols.entities import Variable
 from pipdsl.frontends.c.symbols.idle import Idle
-from pipdsl.frontends.c.symbols.scan import is_endless
+from pipdsl.frontends.c.symbols.scan import array_sizes, is_endless
 
 MAX_STEPS = 400_000
 """For one thread; a statement is one step."""
@@ -98,6 +98,8 @@ class Statements:
         frame, variable = self._frame, self._frame.code.scan.bindings.get(node)
         if not isinstance(variable, Variable) or variable.owner is None:
             return states
+        for size in array_sizes(node.type):
+            states = self._expression(size, states)
         if "volatile" in node.quals:
             frame.run.escaped.add(variable)
         if node.init is None:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
-from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, contains, overlap
+from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, contains, may_start_together, overlap
 from pipdsl.frontends.c.flow.values import (
     MAX_NUMBERS,
     UNKNOWN,
@@ -87,6 +87,22 @@ class Writes:
         pointees = (at for each in inner for value in self.cells[each] if is_reference(value) for at in targets(value))
         return marked + [each for each in pointees if any(each.then(mark) in self.cells for mark in _MARKS)]
 
+    def created_at(self, place: Location) -> list[Location]:
+        """The created mutexes that may lie at this address, or whose handles may."""
+        found = []
+        for each in self._places.get(place.root, ()):
+            if each.path[-1:] in ((_CREATED,), (_INITIALIZED,)):
+                holder = Location(each.root, each.path[:-1])
+                mutexes = [holder]
+            else:
+                holder, pointers = each, (value for value in self.cells[each] if isinstance(value, Pointer))
+                mutexes = [pointer.target for pointer in pointers if self._is_created(pointer.target)]
+            found += mutexes if mutexes and may_start_together(holder, place) else []
+        return found
+
+    def _is_created(self, mutex: Location) -> bool:
+        return mutex.then(_CREATED) in self.cells or mutex.then(_INITIALIZED) in self.cells
+
 
 Query = Callable[[Writes, Location], list[T]]
 
@@ -132,6 +148,9 @@ class Store:
 
     def mutexes_within(self, place: Location) -> list[Location]:
         return self._ask(Writes.mutexes_within, place)
+
+    def created_at(self, place: Location) -> list[Location]:
+        return self._ask(Writes.created_at, place)
 
     def values(self, place: Location) -> list[Value]:
         return self._ask(Writes.values, place)

@@ -28,6 +28,7 @@ OUTSIDE_LOCKER = Code("outside-locker", Severity.WARNING, "Code locks on a threa
 UNRESOLVED_MUTEX = Code("unresolved-mutex", Severity.WARNING, "It is not known which mutex a lock call takes.")
 UNFOLLOWED_CODE = Code("unfollowed-code", Severity.WARNING, "A call that may lock could not be followed.")
 UNRESOLVED_PRIORITY = Code("unresolved-priority", Severity.WARNING, "The code does not fix a task's priority.")
+PRIORITY_CAPPED = Code("priority-capped", Severity.WARNING, "A priority lies above the highest that the kernel has.")
 UNRESOLVED_INSTANCES = Code("unresolved-instances", Severity.WARNING, "The code does not fix the number of some tasks.")
 UNRESOLVED_TICK = Code("unresolved-tick", Severity.WARNING, "A period is in ticks, and the tick's length is not known.")
 ASSUMED_MUTEX = Code("assumed-mutex", Severity.WARNING, "The sources do not show whether a mutex inherits.")

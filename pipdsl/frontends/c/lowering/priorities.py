@@ -7,7 +7,7 @@ from analyzer.model.diagnostics import Diagnostic, Label
 from analyzer.model.ir import Task, TaskKind
 from pipdsl.frontends.c.apis.model import parse_expression
 from pipdsl.frontends.c.figures.facts import TaskFacts
-from pipdsl.frontends.c.flow.formulas import Formula
+from pipdsl.frontends.c.flow.formulas import Formula, named_constant
 from pipdsl.frontends.c.flow.locations import Field, Link, Location, overlap
 from pipdsl.frontends.c.flow.operators import truth
 from pipdsl.frontends.c.flow.run import PriorityChange, Run, Thread
@@ -81,9 +81,20 @@ class Priorities:
             self._notes.assume(f"{task.name} takes no lock before its priority is set.")
         is_foreign = creation is not None and "priority" in creation.properties and creation.rule.api is not self._api
         if len(values) == 1 and isinstance(value := values.pop(), int) and not is_foreign:
-            return value
+            return self._capped(task, thread, value)
         self._report(task, thread, first, changes, is_foreign)
         return None
+
+    def _capped(self, task: Task, thread: Thread, native: int) -> int:
+        setting = self._api.levels if self._api else None
+        levels = named_constant(self._run.code, setting) if setting else None
+        if not isinstance(levels, int) or not 0 < levels <= native:
+            return native
+        message = f"{task.name} asks for priority {native}, but {setting} is {levels}, so it runs at {levels - 1}"
+        span = span_of(thread.creation.site) if thread.creation else task.span
+        remedy = f"lower the priority or raise {setting}"
+        self._notes.report(Diagnostic(codes.PRIORITY_CAPPED, message, span, remedy, tasks=(task.name,)))
+        return levels - 1
 
     def _report(self, task: Task, thread: Thread, value: Value, changes: list[PriorityChange], foreign: bool) -> None:
         creation, remedy = thread.creation, "annotate its function: @pip task priority=N"

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from pycparser import c_ast
 
 from pipdsl.frontends.c.reading.chunks import Chunk, split_chunks
+from pipdsl.frontends.c.reading.cleanups import write_out_cleanups
 from pipdsl.frontends.c.reading.lexer import Token, extent, spell
 from pipdsl.frontends.c.reading.program import Fate, Function, MacroCall, Occurrence, ParsedFile, Unparsed, Vocabulary
 from pipdsl.frontends.c.reading.repair import declarations
 from pipdsl.frontends.c.reading.repair.driver import repair_within
-from pipdsl.frontends.c.reading.repair.extensions import standardize
+from pipdsl.frontends.c.reading.repair.extensions import CLEANUP_WORDS, standardize
 from pipdsl.frontends.c.reading.repair.groups import (
     Item,
     Rejected,
@@ -108,6 +109,8 @@ class FileParser:
         node = nodes[0] if len(nodes) == 1 else None
         if not isinstance(node, c_ast.FuncDef) or not isinstance(node.decl.type, c_ast.FuncDecl):
             raise Rejected(raw[0], "it is no function definition")
+        if mention := next((token for token in raw if token.text in CLEANUP_WORDS), None):
+            write_out_cleanups(node, mention)
         dropped = {token.text for token in flatten(chunk.head) if token.is_word} - {t.text for t in flatten(head)}
         static = "static" in node.decl.storage
         return Function(node.decl.name, node, static, extent(raw[0], raw[-1]), frozenset(dropped))

@@ -9,6 +9,7 @@ The trees are plain pycparser trees. Code that needs a missing header is put int
 - `static STACK(s, 256);` in a function is the call `STACK(s, 256);`.
 - `case 1 ... 3:` is `case UNKNOWN():`, and `a ?: b` is `a ? UNKNOWN() : b`.
 - `asm("..." : "=r"(x))` is `UNKNOWN(&(x))`, and a long table of nothing but numbers is `UNKNOWN()`.
+- The call that a `cleanup` attribute stands for is written out at each way out of the variable's scope.
 
 What comes from a macro's body has the place of the macro's use; what comes from its arguments keeps its own.
 """

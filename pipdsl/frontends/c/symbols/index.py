@@ -46,6 +46,8 @@ class Index:
         self.duplicates: list[tuple[Routine, Routine]] = []
         """Functions with one external name: the one that calls from other files reach, and the other."""
         self.volatile_fields: set[str] = set()
+        self.unions: list[list[str]] = []
+        """The names of each one's members."""
         self._private: FileTable[Entity] = FileTable()
         self._public: dict[str, Entity] = {}
         for unit in program.units:
@@ -129,6 +131,8 @@ class Index:
         if isinstance(node, (c_ast.Struct, c_ast.Union)) and node.decls is not None:
             if node.name:
                 self.structs.add(node.name, scope, node)
+            if isinstance(node, c_ast.Union):
+                self.unions.append([each.name for each in node.decls if isinstance(each, c_ast.Decl) and each.name])
             for member in node.decls:
                 if isinstance(member, c_ast.Decl):
                     self.add_types(member, scope)

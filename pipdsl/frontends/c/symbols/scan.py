@@ -4,7 +4,7 @@ Flow is by name: `a->b = c` lets `c` flow into every field called `b`. That is c
 interpret.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 from pycparser import c_ast
 
@@ -68,3 +68,10 @@ def is_endless(loop: c_ast.Node) -> bool:
 
 def arguments_of(call: c_ast.FuncCall) -> list[c_ast.Node]:
     return call.args.exprs if call.args else []
+
+
+def array_sizes(declarator: c_ast.Node | None) -> Iterator[c_ast.Node]:
+    while isinstance(declarator, (c_ast.ArrayDecl, c_ast.PtrDecl)):
+        if getattr(declarator, "dim", None) is not None:
+            yield declarator.dim
+        declarator = declarator.type

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from enum import Enum, auto
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
@@ -22,6 +23,15 @@ class Member(NamedTuple):
     name: str | None
     """None for an anonymous struct or union."""
     type: Type
+
+
+class Layout(Enum):
+    """Where a member lies in its struct or union."""
+
+    FIRST = auto()
+    LATER = auto()
+    IN_UNION = auto()
+    UNKNOWN = auto()
 
 
 class Types:
@@ -64,6 +74,19 @@ class Types:
 
     def member_type(self, type_: Type, name: str, scope: Scope | None) -> Type:
         return next((member.type for member in self.members(type_, scope) if member.name == name), None)
+
+    def layout(self, type_: Type, name: str, scope: Scope | None) -> Layout:
+        if not getattr(type_, "decls", None):
+            return Layout.UNKNOWN
+        members = self.members(type_, scope)
+        unnamed = (self.layout(each.type, name, scope) for each in members if each.name is None)
+        if Layout.IN_UNION in unnamed:
+            return Layout.IN_UNION
+        if not any(each.name == name for each in members):
+            return Layout.UNKNOWN
+        if isinstance(type_, c_ast.Union):
+            return Layout.IN_UNION
+        return Layout.FIRST if members[0].name == name else Layout.LATER
 
     def element_type(self, type_: Type, scope: Scope | None) -> Type:
         return self.resolve(type_.type, scope) if isinstance(type_, (c_ast.ArrayDecl, c_ast.PtrDecl)) else None

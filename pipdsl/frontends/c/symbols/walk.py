@@ -18,7 +18,7 @@ from pipdsl.frontends.c.symbols.entities import (
 )
 from pipdsl.frontends.c.symbols.expression_walk import ExpressionWalker
 from pipdsl.frontends.c.symbols.index import Index, declares_variable
-from pipdsl.frontends.c.symbols.scan import LOOPS, Scan, arguments_of, file_level, is_endless
+from pipdsl.frontends.c.symbols.scan import LOOPS, Scan, arguments_of, array_sizes, file_level, is_endless
 
 _MACRO = re.compile(r"^[A-Z_0-9]+$|for_?each")
 _READING_MACRO = re.compile("ASSERT|CHECK|DBG|DEBUG|ERR|EXPECT|INFO|LOG|PRINT|TRACE|UNUSED|VERIFY|WARN")
@@ -39,6 +39,9 @@ def scan_program(index: Index, rules: Mapping[str, Sequence[Rule]], is_harmless:
     for routine in scan.addressed:
         for position, parameter in enumerate(routine.parameters):
             scan.flow(parameter, [(None, position)])
+    for members in index.unions:
+        for member in members:
+            scan.flow(member, members)
     return scan
 
 
@@ -90,7 +93,8 @@ class _Walker(ExpressionWalker):
                     self._scan.addressed[entity] = None
 
     def initializer(self, variable: Variable) -> None:
-        self.visit(getattr(variable.type, "dim", None))
+        for size in array_sizes(variable.type):
+            self.visit(size)
         self._scan.flow(variable, self._copied(variable.initializer))
         self._note_copy(variable.initializer, [variable])
 

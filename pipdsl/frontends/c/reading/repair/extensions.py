@@ -5,7 +5,11 @@ from itertools import pairwise
 from pipdsl.frontends.c.reading.lexer import Token
 from pipdsl.frontends.c.reading.program import UNKNOWN
 from pipdsl.frontends.c.reading.repair.groups import Group, Item, Role, bracketed, contents, made, split, text_at
-from pipdsl.frontends.c.reading.repair.words import TYPEOF, is_literal, is_string, word_set
+from pipdsl.frontends.c.reading.repair.words import TYPEOF, is_literal, is_name, is_string, word_set
+
+CLEANUP = "__pip_cleanup"
+"""Called, with the function's name, just after the declaration of a variable that has the `cleanup` attribute."""
+CLEANUP_WORDS = frozenset({"cleanup", "__cleanup__"})
 
 _DROPPED = word_set(
     """inline __inline __inline__ __forceinline register auto restrict __restrict __restrict__ __extension__
@@ -34,6 +38,7 @@ _SPECIAL = frozenset().union(_DROPPED, _DROPPED_WITH_ARGUMENTS, _RESPELLED, _TYP
 
 def standardize(items: list[Item]) -> list[Item]:
     plain: list[Item] = []
+    marks: list[Item] = []
     index = 0
     while index < len(items):
         item = items[index]
@@ -43,9 +48,21 @@ def standardize(items: list[Item]) -> list[Item]:
                 plain.append(Group(item.text, item.opening, standardize(item.items), item.closing))
         elif item.text not in _SPECIAL:
             plain.append(item)
+            if marks and item.text == ";":
+                plain += marks
+                marks = []
         else:
+            marks += _cleanup_mark(item, items[index : index + 1])
             index = _replace(item, items, index, plain)
     return plain
+
+
+def _cleanup_mark(word: Token, following: list[Item]) -> list[Item]:
+    attributes = [each for outer in following for inner in contents(outer) for each in contents(inner)]
+    for name, arguments in pairwise(attributes if word.text.startswith("__attribute") else ()):
+        if name.text in CLEANUP_WORDS and len(function := contents(arguments)) == 1 and is_name(function[0]):
+            return [word.respelled(CLEANUP), arguments, word.respelled(";")]
+    return []
 
 
 def unknown_call(place: Item, arguments: list[Item] | None = None) -> list[Item]:
