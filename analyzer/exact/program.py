@@ -1,7 +1,7 @@
 """The chain program: one 0/1 program for all levels, with a column per candidate.
 
-Its optimum is the upper bound in which only a job's outermost resource obstructs. A level only decides which columns
-are allowed, so the basis and the cuts of one level carry over to the next.
+Its optimum is the upper bound in which a job's outermost resource obstructs, and an inner one only where no job could
+push it there. A level only decides which columns are allowed, so the basis and the cuts of one carry over to the next.
 """
 
 from bisect import bisect_left
@@ -12,17 +12,19 @@ from math import gcd
 import numpy as np
 
 from analyzer.exact.branching import Best, Effort, maximise
-from analyzer.exact.jobs import Chain, Jobs, Level, bits, supported, weight_of
+from analyzer.exact.jobs import Chain, Level, bits, supported, weight_of
 from analyzer.exact.matrix import Mask, Matrix, Row
 from analyzer.exact.relaxation import Relaxation
+from analyzer.exact.stances import Stances
 
 _CLOSURE_ROUNDS = 10
 """Beyond this depth of asking, the support rows alone decide what can block."""
 
 
 class ChainProgram:
-    def __init__(self, jobs: Jobs) -> None:
-        self._jobs = jobs
+    def __init__(self, stances: Stances) -> None:
+        self._stances = stances
+        self._jobs = jobs = stances.jobs
         self._candidates = [candidate for own in jobs.candidates for candidate in own]
         self._column_of = {id(candidate): column for column, candidate in enumerate(self._candidates)}
         self._job = np.array([candidate.job for candidate in self._candidates])
@@ -76,16 +78,18 @@ class ChainProgram:
 
     def _exclusion_rows(self) -> Iterator[Row]:
         holders: dict[int, list[int]] = defaultdict(list)
-        outermost: dict[int, list[int]] = defaultdict(list)
+        entries: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for column, candidate in enumerate(self._candidates):
-            for resource in bits(candidate.held):
+            for resource, mover in self._stances.most_urgent_movers(candidate):
                 holders[resource].append(column)
-            outermost[self._jobs.bit_of[candidate.route.sections[0].resource]].append(column)
+                entries[resource].append((mover, column))
+        for own_entries in entries.values():
+            own_entries.sort()
         yield from (Row(columns) for columns in holders.values() if len(columns) > 1)
         for job, own in enumerate(self._jobs.candidates):
             if len(own) > 1:
                 yield Row(self._columns(tuple(own)))
-            first_lower = int(np.searchsorted(self._job, self._jobs.level_of[job].lower))
+            first_lower = (self._jobs.level_of[job].lower,)
             needing: dict[int, list[int]] = defaultdict(list)
             passed = 0
             for candidate in own:
@@ -93,8 +97,8 @@ class ChainProgram:
                 for resource in bits(candidate.passed | candidate.held):
                     needing[resource].append(self._column_of[id(candidate)])
             for resource in bits(passed):
-                if obstructing := outermost[resource][bisect_left(outermost[resource], first_lower) :]:
-                    yield Row(needing[resource] + obstructing)
+                if obstructing := entries[resource][bisect_left(entries[resource], first_lower) :]:
+                    yield Row(needing[resource] + [column for _, column in obstructing])
 
     def _support_rows(self) -> Iterator[Row]:
         takers: dict[int, list[int]] = defaultdict(list)

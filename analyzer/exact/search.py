@@ -77,7 +77,8 @@ def _by_program(jobs: Jobs, levels: Sequence[Level], solves: int, budget: Budget
     from analyzer.exact.branching import Effort
     from analyzer.exact.program import ChainProgram
 
-    refinement = _Refinement(ChainProgram(jobs), Stances(jobs))
+    stances = Stances(jobs)
+    refinement = _Refinement(ChainProgram(stances), stances)
     for done, level in enumerate(levels):
         if budget.expired():
             return

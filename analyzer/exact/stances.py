@@ -5,6 +5,7 @@ passes what lies before the next. A job takes its steps when it is released, or 
 the chain waits for something it holds, directly or through other waiting jobs, and lends it a priority.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,6 +48,7 @@ class Stances:
     def __init__(self, jobs: Jobs) -> None:
         self.jobs = jobs
         self._pushers: dict[int, list[Stance]] = {}
+        self._first_pushers: dict[int, int] = {}
 
     def of(self, candidate: Candidate) -> Stance:
         return self._stance(candidate.job, candidate.route, is_pusher=False)
@@ -67,6 +69,23 @@ class Stances:
         is_tied = second.job < self.jobs.level_of[first.job].lower
         passed_later = second.passed if is_tied else second.passed_inside
         return first.job == second.job or bool((first.passed | first.held) & second.held or passed_later & first.held)
+
+    def most_urgent_movers(self, candidate: Candidate) -> Iterator[tuple[int, int]]:
+        """Each resource that it holds, with the most urgent job at whose priority it might take that."""
+        mover = candidate.job
+        for section in candidate.route.sections:
+            resource = self.jobs.bit_of[section.resource]
+            if resource & candidate.held:
+                yield resource, mover
+            if section is not candidate.route.sections[-1]:
+                mover = min(mover, self._first_pusher(resource))
+
+    def _first_pusher(self, resource: int) -> int:
+        if resource not in self._first_pushers:
+            waited_for = self.leading_to(resource)
+            lowest = waited_for & -waited_for  # resources are numbered in the order of their first waiters
+            self._first_pushers[resource] = self.jobs.first_waiter.get(lowest, len(self.jobs.tasks))
+        return self._first_pushers[resource]
 
     def leading_to(self, resources: int) -> int:
         """The resources by waiting for which a job might push a holder of these."""

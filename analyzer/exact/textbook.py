@@ -27,7 +27,8 @@ _NOTHING = Argument("no-blocker", "No less urgent job can hold a resource that a
 _SWEEP = Argument("sweep", f"A sweep over all sets of resources found no longer chain ({_CHAINS}).")
 _PROGRAM = Argument(
     "branch-and-cut",
-    f"Branch and cut, with every bound checked in integers, shows that no chain is longer ({_CHAINS}).",
+    f"Branch and cut, with every bound checked in integers, shows that no chain is longer ({_CHAINS}, or an inner one "
+    "into which nothing could push that job).",
 )
 _PROGRAM_AND_PUSHERS = _PROGRAM._replace(
     text=f"{_PROGRAM.text} This leaves out the chains that need a late entry for which no pusher exists."
