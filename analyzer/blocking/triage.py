@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from analyzer.blocking import doubts
 from analyzer.blocking.doubts import Doubt
-from analyzer.blocking.layout import Actor, Layout
+from analyzer.blocking.layout import Actor, Layout, Site
 from analyzer.blocking.reach import Reach
 from analyzer.model.ir import Protocol, Unmodelled
 from analyzer.results.blocking import Status
@@ -15,8 +15,11 @@ class Triage:
     def __init__(self, layout: Layout, order: LockOrder) -> None:
         self._layout, self._order = layout, order
         self._deadlocks = [(cycle, layout.behind(cycle.resources)) for cycle in order.deadlocks]
-        self._leaks = [(site, layout.behind([site.name])) for site in layout.sites if site.section.leaks]
-        hung = order.frozen.union(order.undecided, *[behind for _, behind in self._leaks])
+        self._leaks = [site for site in layout.sites if site.section.leaks]
+        self._behind_leak = {name: layout.behind([name]) for name in {site.name for site in self._leaks}}
+        self._leaking_calls = {(site.actor, site.name, site.section.span): site for site in self._leaks}.values()
+        """One site for each, as C's paths can repeat a lock call thousands of times."""
+        hung = order.frozen.union(order.undecided, *self._behind_leak.values())
         self.resuming = order.until_timeout | hung.intersection(layout.timed_calls)
         """A job may wait for these for any time, and then go on."""
         self.unreliable = hung | order.until_timeout
@@ -27,20 +30,23 @@ class Triage:
 
     def of_task(self, actor: Actor) -> Iterator[Doubt]:
         """A job that hangs never runs again, so this does not concern the tasks below it."""
+        first_calls: dict[str, Site] = {}
         for call in actor.sites:
             if call.may_queue and call.name in self.unreliable:
-                if call.name in self._order.frozen:
-                    cycles = (cycle for cycle, behind in self._deadlocks if call.name in behind)
-                    yield doubts.deadlock(call, next(cycles, None))
-                elif call.name in self._order.undecided:
-                    yield doubts.undecided_cycle(call)
-                yield from (doubts.leak(site) for site, behind in self._leaks if call.name in behind)
+                first_calls.setdefault(call.name, call)
+        for name, call in first_calls.items():
+            if name in self._order.frozen:
+                cycles = (cycle for cycle, behind in self._deadlocks if name in behind)
+                yield doubts.deadlock(call, next(cycles, None))
+            elif name in self._order.undecided:
+                yield doubts.undecided_cycle(call)
+            yield from (doubts.leak(site) for site in self._leaking_calls if name in self._behind_leak[site.name])
 
     def of_level(self, reach: Reach) -> Iterator[Doubt]:
         for name, requests in reach.requests.items():
             if name in self.resuming:
                 yield doubts.undecided_cycle(next(iter(requests.values())).site)
-        for site, _ in self._leaks:
+        for site in self._leaks:
             stretches = reach.by_job.get(site.actor, ())
             if any(stretch.site is site for stretch in stretches):
                 yield doubts.leak(site)

@@ -1,5 +1,7 @@
 """Which mutex a handle stands for, and what kind it is."""
 
+import pytest
+
 from analyzer.model.ir import Protocol
 from tests.support.c_programs import FREERTOS, blocking, codes, deadlocks, load, one_task, shape, shapes
 
@@ -176,3 +178,15 @@ def test_the_duration_on_a_wrapper_call_wins():
     helpers = "void on(void) { take(A); // @pip wcet=9\n }"
     (task,) = one_task("on(); // @pip wcet=2\n give(A);\n on(); give(A);", helpers).tasks
     assert shape(task.body) == "[A:2] [A:9]"
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("for (;;) { if (f()) sem_wait(&s); sem_post(&s); }", ()),
+        ("sem_post(&s); for (;;) { sem_wait(&s); sem_post(&s); }", ("s",)),
+    ],
+)
+def test_a_semaphore_that_starts_empty_is_a_lock_only_if_each_give_follows_a_take(body, expected):
+    system = one_task(body, "sem_t s; void init(void) { sem_init(&s, 0, 0); }")
+    assert tuple(system.tasks[0].resources) == expected

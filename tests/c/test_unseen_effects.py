@@ -216,3 +216,14 @@ def test_a_priority_on_linux_needs_a_real_time_policy(setting, kernel, priority)
 def test_a_condition_wait_that_times_out_on_chibios_leaves_the_mutex_free(test, expected):
     body = f"chMtxLock(&m); msg_t got = chCondWaitTimeout(&c, 10); {test} chMtxUnlock(&m);"
     assert codes(posix_task(body, "MUTEX_DECL(m);")) == expected
+
+
+@pytest.mark.parametrize("target", ["(p + 1)->n", "f()->n", "(f() ? p : q)->n", "(p + 1)->a[2].n", "*(p + 1)"])
+def test_a_write_through_any_expression(target):
+    assert shapes(one_task(f"{target} = 1; use(A);")) == {"t": "[A]"}
+
+
+def test_a_handler_in_a_header_that_nothing_calls_is_no_task():
+    header = "static inline void osalSysLockFromISR(void) { chSysLockFromISR(); }"
+    program = '#include "osal.h"\n/* @pip task priority=1 */ void t(void *arg) { chMtxLock(&m); chMtxUnlock(&m); }'
+    assert list(shapes(load(program, files={"osal.h": header}))) == ["t"]

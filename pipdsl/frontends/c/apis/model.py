@@ -29,7 +29,7 @@ class Role(StrEnum):
 
 _OBJECT = ("mutex", "semaphore", "maybe_semaphore")
 _TIMEOUT = ("timeout", "forever", "try")
-_MUTEX = ("inherit", "ceiling", "has_ceiling", "recursive", "semaphore", "count", "locked")
+_MUTEX = ("inherit", "ceiling", "has_ceiling", "recursive", "semaphore", "count", "empty", "locked")
 _TASK = ("entry", "name", "arg", "arg2", "arg3", "priority", "threshold", "cooperative", "core", "interrupt")
 
 COMMON_PROPERTIES = ("when", "does", "returns", "status", "success")

@@ -18,7 +18,8 @@ _TASK_PROPERTIES = ("name", "priority", "threshold", "cooperative", "core", "int
 def _mutex_kind(call: ApiCall) -> MutexKind:
     if call.holds("semaphore"):
         count = call.get("count")
-        return MutexKind(Protocol.NONE, semaphore=True, counting=count not in (None, 0, 1))
+        empty = count == 0 or bool(call.holds("empty"))
+        return MutexKind(Protocol.NONE, semaphore=True, counting=count not in (None, 0, 1), empty=empty)
     has_ceiling, inherits, ceiling = call.holds("has_ceiling"), call.holds("inherit"), call.get("ceiling")
     recursive = bool(call.holds("recursive"))
     if has_ceiling:

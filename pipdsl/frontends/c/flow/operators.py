@@ -26,7 +26,7 @@ from pipdsl.frontends.c.flow.values import (
     presumed,
     term,
 )
-from pipdsl.frontends.c.symbols.entities import Routine
+from pipdsl.frontends.c.symbols.entities import Routine, Variable
 
 _NANOSECONDS_PER_SECOND = 10**9
 _CARRY = Later(0, None)
@@ -193,6 +193,8 @@ def _equal(left: Value, right: Value) -> int | None:
         places = (left.target, right.target)
         if any(each.is_pattern or (isinstance(each.root, Allocation) and each.root.many) for each in places):
             return None
+        if left.target.root != right.target.root and all(map(_is_defined_elsewhere, places)):
+            return None
         if left.target.root != right.target.root or len(left.target.path) == len(right.target.path):
             return None if Link.POINTEE in left.target.path + right.target.path else int(left.target == right.target)
     if isinstance(left, Routine) and isinstance(right, Routine):
@@ -201,6 +203,11 @@ def _equal(left: Value, right: Value) -> int | None:
         number = left if isinstance(left, int) else right
         return 0 if number in (-1, 2**32 - 1) else None
     return None
+
+
+def _is_defined_elsewhere(place: Location) -> bool:
+    """The linker may give two such names one address, as with the start and the end of a section."""
+    return isinstance(place.root, Variable) and not place.root.defined and not place.root.owner
 
 
 def _on_times(symbol: str, left: Value, right: Value) -> Value | None:

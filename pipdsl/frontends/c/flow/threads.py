@@ -63,6 +63,7 @@ class _Round:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._code = run.code
+        self._units = {unit.path for unit in run.code.program.units}
         self._entries: set[Routine] = set()
         self._declared = [run.code.routine_of[function.node] for function in run.code.figures.declared_tasks()]
 
@@ -112,7 +113,8 @@ class _Round:
         if routine in scan.addressed or routine in scan.entries or set(relevance.callers[routine]) - {routine}:
             return False
         is_static = routine.definition is not None and routine.definition.static
-        return not is_static or routine in relevance.creating or _is_kept(routine) or self._code.is_handler(routine)
+        is_handler = routine.scope.file.path in self._units and self._code.is_handler(routine)
+        return not is_static or routine in relevance.creating or _is_kept(routine) or is_handler
 
     def _is_called_unseen(self, routine: Routine) -> bool:
         run, scan = self._run, self._code.scan

@@ -67,6 +67,8 @@ class MutexKind:
     recursive: bool = False
     semaphore: bool = False
     counting: bool = False
+    empty: bool = False
+    """A semaphore that is created with a count of zero."""
 
 
 class OneOf(NamedTuple):

@@ -217,7 +217,7 @@ class ExpressionWalker:
 def _is_indirect(node: c_ast.Node, variable: Name) -> bool:
     """Whether the first step away from the variable follows it as a pointer."""
     outer = None
-    while not isinstance(node, c_ast.ID):
+    while isinstance(node, (c_ast.StructRef, c_ast.ArrayRef, c_ast.UnaryOp, c_ast.Cast)):
         outer = outer if isinstance(node, c_ast.Cast) else node
         node = node.name if isinstance(node, (c_ast.StructRef, c_ast.ArrayRef)) else node.expr
     if isinstance(outer, c_ast.ArrayRef):
