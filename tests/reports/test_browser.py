@@ -41,12 +41,14 @@ def chromium(html, folder, *arguments):
 
 
 @pytest.mark.parametrize(
-    "analysis", [lambda: analyzed(SEARCH_TREE, "paper"), awkward_analysis], ids=["paper", "awkward"]
+    ("analysis", "face"),
+    [(lambda: analyzed(SEARCH_TREE, "paper"), "Helvetica Neue"), (awkward_analysis, "DejaVu Sans")],
+    ids=["paper", "awkward names in a wide face"],
 )
-def test_the_page_lays_out_offline(analysis, tmp_path):
+def test_the_page_lays_out_offline(analysis, face, tmp_path):
     # The report's own policy forbids every script, so it has to go for the probe to run.
     html = re.sub("<meta http-equiv.*", "", render_html(analysis(), {}, None)).replace("</body>", PROBE)
-    dom = chromium(html, tmp_path, "--window-size=1280,800", "--dump-dom").stdout
+    dom = chromium(html.replace("Helvetica Neue", face), tmp_path, "--window-size=1280,800", "--dump-dom").stdout
     found = json.loads(unescape(re.search("<body>(.*})", dom)[1]))
     assert (found["scripts"], found["requests"], found["overflow"], found["stray_labels"]) == (0, 0, 0, [])
     assert found["pictures"] == html.count("<svg") > 3
