@@ -108,11 +108,27 @@ def test_a_handle_set_by_a_later_task_is_followed():
     assert shapes(one_task("use(current);", other))["t"] == "([A] | [B])"
 
 
+@pytest.mark.parametrize(
+    "body", ["b = a; f(); use(b.m);", "b = a; c = b; use(c.m);", "b = a; struct box local = b; use(local.m);"]
+)
+def test_a_copy_of_a_struct_may_be_changed_by_another_task(body):
+    other = "/* @pip task priority=0 */ void u(void *p) { b.m = B; }"
+    helpers = f"struct box {{ SemaphoreHandle_t m; }} a, b, c; void init(void) {{ a.m = A; }}\n{other}"
+    assert shapes(one_task(body, helpers))["t"] == "([B] | [A])"
+
+
+def test_a_handle_is_followed_through_a_long_chain_of_struct_copies():
+    declared = "struct box { SemaphoreHandle_t m; } " + ", ".join(f"s{n}" for n in range(9)) + ";"
+    copies = "".join(f"void copy{n}(void) {{ s{n + 1} = s{n}; }}" for n in range(8))
+    assert shapes(one_task("use(s8.m);", f"{declared} void init(void) {{ s0.m = A; }} {copies}"))["t"] == "[A]"
+
+
 def test_handles_that_never_settle_give_no_result():
     chain = "".join(f"void pass{n}(void) {{ h{n} = h{n + 1}; }}" for n in range(40))
     declared = "SemaphoreHandle_t " + ", ".join(f"h{n}" for n in range(41)) + ";"
     system = one_task("use(h0);", f"{declared} {chain} void last(void) {{ h40 = A; }}")
-    assert (shapes(system)["t"], set(codes(system))) == ("unmodelled", {"too-complex"})
+    assert shapes(system)["t"].endswith("unmodelled")
+    assert codes(system).count("too-complex") == 1
 
 
 def test_static_mutexes_of_one_name_stay_apart():

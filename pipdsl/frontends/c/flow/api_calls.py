@@ -14,10 +14,12 @@ from pipdsl.frontends.c.flow.locations import Allocation, Field, Location
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.values import UNKNOWN, Pointer, Unknown, Value, one_of
 from pipdsl.frontends.c.symbols.entities import Routine
+from pipdsl.frontends.c.symbols.relevance import CREATING
 from pipdsl.frontends.c.symbols.scan import arguments_of
 
 _APPLIES_IN_DOUBT = (Role.WAIT, Role.SET_PRIORITY)
 _FILLS_BUFFERS = (Role.WAIT, Role.CONDITION_WAIT, Role.PERIODIC_WAIT, Role.ENTER)
+_SURVEYED = (*CREATING, Role.MUTEX_INITIALIZER, Role.END_TASK, Role.HALT, Role.HELPER)
 
 
 def call_api(frame: Frame, site: c_ast.Node, state: State, rules: Sequence[Rule]) -> Results:
@@ -70,6 +72,9 @@ def _spoil_outputs(frame: Frame, state: State, site: c_ast.Node, values: list[Va
 
 
 def _apply(call: ApiCall) -> Results:
+    if call.frame.run.effort.is_survey and call.rule.role not in _SURVEYED:
+        return [(call.state, UNKNOWN)]
+    call.frame.minds_locks |= call.rule.role is not Role.HELPER
     call.get("does")
     call.store("buffer", UNKNOWN)
     results = []

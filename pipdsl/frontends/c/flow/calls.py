@@ -51,8 +51,9 @@ def _call_routine(
     if relevance.is_worth_calling(callee, used):
         if (results := call_function(frame, site, state, callee, arguments)) is not None:
             return results
-        if callee in relevance.locking or callee in relevance.creating:
-            frame.emit(state, Kind.UNMODELLED, site, detail=Unfollowed(f"{callee.name} is recursive"))
+        if (callee in relevance.locking or callee in relevance.creating) and not frame.run.effort.is_survey:
+            detail = Unfollowed(f"{callee.name} is recursive", may_create=callee in relevance.creating)
+            frame.emit(state, Kind.UNMODELLED, site, detail=detail)
     memory.forget_written(frame, state, (), [callee])
     return _pass_over(frame, site, state, arguments)
 

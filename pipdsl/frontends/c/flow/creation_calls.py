@@ -34,7 +34,7 @@ def mutex_initializer(call: ApiCall) -> Results:
 
 def _new_object(call: ApiCall, key: str) -> tuple[list[Location], Value]:
     """The places of the object that a call creates or sets up, and what the call returns."""
-    call.frame.tie_to_callers()
+    call.frame.note_creation()
     given = call.get(key) if call.rule.states(key) else None
     if given is not None:
         return targets(given), success(call)
@@ -88,7 +88,7 @@ def _either(old: Creation, new: Creation) -> Creation:
 
 
 def set_priority(call: ApiCall) -> Results:
-    call.frame.tie_to_callers()
+    call.frame.note_creation()
     priority = call.get("priority")
     for task in targets(call.get("task") or UNKNOWN):
         change = PriorityChange(task, UNKNOWN if priority is None else priority, call.site)

@@ -153,7 +153,8 @@ def _contents(frame: Frame, node: c_ast.Node, state: State) -> Results:
     type_ = frame.code.types.of(node, frame.routine.scope)
     if isinstance(type_, c_ast.ArrayDecl):
         return [(after, one_of(Pointer(each.then(0)) for each in found)) for after, found in places(frame, node, state)]
-    results = [(after, memory.load(frame, after, found)) for after, found in places(frame, node, state)]
+    load = memory.load_struct if isinstance(type_, (c_ast.Struct, c_ast.Union)) else memory.load
+    results = [(after, load(frame, after, found)) for after, found in places(frame, node, state)]
     if is_number(type_):  # what it holds leads to no mutex
         return [(after, term("number", value) if contents_of(value) else value) for after, value in results]
     return results

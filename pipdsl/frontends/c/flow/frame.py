@@ -5,14 +5,14 @@ from typing import TypeAlias
 
 from pycparser import c_ast
 
+from pipdsl.frontends.c.flow.effort import MAX_LOCK_STATES, TooComplex
 from pipdsl.frontends.c.flow.graph import Event, Graph, Hold, Kind
 from pipdsl.frontends.c.flow.locations import Allocation, Location, Root, Special
-from pipdsl.frontends.c.flow.run import Run, TooComplex
+from pipdsl.frontends.c.flow.run import Run
 from pipdsl.frontends.c.flow.state import State, bind_answers
 from pipdsl.frontends.c.flow.values import UNKNOWN, Unknown, Value, join
 from pipdsl.frontends.c.symbols.entities import Routine, Variable
 
-MAX_LOCK_STATES = 128
 _MAX_BLOCKS = 4
 
 Results: TypeAlias = list[tuple[State, Value]]
@@ -35,6 +35,8 @@ class Frame:
         """For each loop around the current statement, which pass this is; None stands for any number of them."""
         self.reusable = True
         """Its summary does not depend on who called it."""
+        self.minds_locks = False
+        """What it does depends on the locks that are held."""
         self.anonymous = False
         """Its callers are not told apart, and of their memory it sees only local variables."""
         self.recursive_returns: list[Event] = []
@@ -60,6 +62,12 @@ class Frame:
             if frame.anonymous:
                 break
             frame.reusable = False
+
+    def note_creation(self) -> None:
+        self.tie_to_callers()
+        for frame in self.lineage():
+            self.run.seen_creating.add(frame.routine)
+            self.run.created_anonymously |= frame.anonymous and not self.run.effort.is_survey
 
     def allocate(self, site: c_ast.Node) -> Allocation:
         self.tie_to_callers()

@@ -78,6 +78,12 @@ class Unfollowed(NamedTuple):
     """An annotation can say what it reaches."""
     mutexes: tuple[Location, ...] | None = None
     """The only ones that it may lock."""
+    may_create: bool = False
+
+    @property
+    def has_lasting_effect(self) -> bool:
+        """It may keep a mutex that it is given, or set up tasks and mutexes that go unseen."""
+        return bool(self.mutexes) or self.may_create
 
 
 class Call(NamedTuple):

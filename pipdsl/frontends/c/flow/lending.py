@@ -19,6 +19,7 @@ def lend(frame: Frame, state: State, site: c_ast.FuncCall, arguments: list[Value
         return
     objects = [place for argument in arguments for place in _objects(argument) if not isinstance(place.root, Anywhere)]
     found = dict.fromkeys(mutex for place in objects for mutex in frame.run.store.mutexes_within(place))
+    frame.run.effort.add(len(objects) + len(found))
     if mutexes := tuple(mutex for mutex in found if _is_lock(frame, mutex)):
         callee = site.name.name if isinstance(site.name, c_ast.ID) else "the function"
         reason = f"{callee} is given a mutex, and its code is not in the sources"

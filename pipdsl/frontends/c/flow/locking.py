@@ -3,10 +3,10 @@
 from pycparser import c_ast
 
 from analyzer.model.ir import Acquire
+from pipdsl.frontends.c.flow.effort import TooComplex
 from pipdsl.frontends.c.flow.frame import Frame
 from pipdsl.frontends.c.flow.graph import Hold, Kind, Taking, Unfollowed
 from pipdsl.frontends.c.flow.locations import Location, Special, overlap
-from pipdsl.frontends.c.flow.run import TooComplex
 from pipdsl.frontends.c.flow.state import State
 
 MAX_HELD = 32

@@ -4,15 +4,14 @@ from collections import Counter
 
 from pycparser import c_ast
 
-from pipdsl.frontends.c.flow.frame import MAX_LOCK_STATES, Frame
+from pipdsl.frontends.c.flow.effort import MAX_LOCK_STATES, TooComplex
+from pipdsl.frontends.c.flow.frame import Frame
 from pipdsl.frontends.c.flow.graph import Hold, Kind
 from pipdsl.frontends.c.flow.locations import Location
-from pipdsl.frontends.c.flow.run import TooComplex
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.values import MAX_NUMBERS, Value
 from pipdsl.frontends.c.symbols.scan import is_endless
 
-MAX_TURNS = 1024
 _LEAST_TURNS = 1
 _MAX_COUNTED_DEPTH = 3
 
@@ -48,7 +47,7 @@ class LoopHead:
         run = self._frame.run
         progress = self._frame.graph.edges + len(run.thread.creations) + run.store.writes.handles + run.settings_stored
         if self.turn is not None:
-            limit = MAX_TURNS if progress != self._progress else self._idle_turns * holding
+            limit = run.effort.turns if progress != self._progress else self._idle_turns * holding
             self.turn = self.turn + 1 if counted and self.turn < max(limit, _LEAST_TURNS) else None
         self._progress = progress
 

@@ -35,15 +35,22 @@ from pipdsl.frontends.c.flow.values import (
 )
 from pipdsl.frontends.c.symbols.entities import Name, Routine, Variable
 
-_MAX_COPIES = 4
+_MAX_COPIES = 64
+_MEMBERS_PER_STEP = 4
 _ROOT, _DATA = Field("root"), Field("data")
 
 
 def load(frame: Frame, state: State, places: list[Location]) -> Value:
-    if len(places) == 1:
-        return _load(frame, state, places[0])
     values = [_load(frame, state, place) for place in places]
-    return one_of(values, doubtful=any(map(is_doubtful, values)))
+    if len(values) != 1 or isinstance(values[0], OneOf):
+        frame.run.effort.add(len(values[1:]) + sum(len(members(value)) for value in values) // _MEMBERS_PER_STEP)
+    return values[0] if len(values) == 1 else one_of(values, doubtful=any(map(is_doubtful, values)))
+
+
+def load_struct(frame: Frame, state: State, places: list[Location]) -> Value:
+    """A shared struct that has several origins stands for itself, so that each field can be looked up."""
+    value = load(frame, state, places)
+    return Unknown(places[0]) if len(places) == 1 and is_doubtful(value) else value
 
 
 def _load(frame: Frame, state: State, place: Location) -> Value:
@@ -52,7 +59,7 @@ def _load(frame: Frame, state: State, place: Location) -> Value:
     root = place.root
     value = _descend(frame.whole(state, root), place)
     if source := contents_of(value):
-        return _load_shared(frame, state, source)
+        return _load_shared(frame, state, place if is_shared(frame, root) else source)
     if isinstance(value, OneOf) and any(sources := [contents_of(each) for each in value.members]):
         pairs = zip(value.members, sources, strict=True)
         value = one_of((_load_shared(frame, state, at) if at else each for each, at in pairs), value.origin, True)
@@ -105,7 +112,12 @@ def is_shared(frame: Frame, root: Root) -> bool:
     return not _is_local(root) or root in frame.run.escaped
 
 
-def _load_shared(frame: Frame, state: State, place: Location, copies: int = 0) -> Value:
+def _load_shared(frame: Frame, state: State, place: Location) -> Value:
+    return _gather(frame, state, place, {place})
+
+
+def _gather(frame: Frame, state: State, place: Location, seen: set[Location]) -> Value:
+    """What is written there, or to the places not yet `seen` from which it is copied."""
     root, store, relevance = place.root, frame.run.store, frame.code.relevance
     if isinstance(root, Variable) and root.constant and root in frame.run.initial and Link.POINTEE not in place.path:
         value = _initial(frame, place)
@@ -118,8 +130,11 @@ def _load_shared(frame: Frame, state: State, place: Location, copies: int = 0) -
         return Unknown(place)
     with_numbers = is_hidden(name) or (followed and name in relevance.settings and not store.is_overwritten(place))
     values = store.values(place) if with_numbers else store.references(place)
-    for source in store.copied_from(place) if copies < _MAX_COPIES else ():
-        values += members(_load_shared(frame, state, source, copies + 1))
+    for source in store.copied_from(place):
+        if source not in seen:
+            seen.add(source)
+            frame.run.effort.add(1)
+            values += members(_gather(frame, state, source, seen) if len(seen) <= _MAX_COPIES else UNKNOWN)
     initial = _initial(frame, place)
     if initial == Unknown(place):
         is_zero = isinstance(root, Variable) and root.defined and not root.owner and Link.POINTEE not in place.path
@@ -152,6 +167,7 @@ def argument_data(frame: Frame, state: State, argument: Value) -> Value:
 
 def store(frame: Frame, state: State, places: list[Location], value: Value, initializes: bool = False) -> None:
     run = frame.run
+    run.effort.add(len(places) * len(members(value)) // _MEMBERS_PER_STEP)
     for place in places:
         root = place.root
         shared = is_shared(frame, root)

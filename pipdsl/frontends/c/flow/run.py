@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pycparser import c_ast
 
 from pipdsl.frontends.c.apis.model import Rule
+from pipdsl.frontends.c.flow.effort import Care, Effort
 from pipdsl.frontends.c.flow.graph import Event, Graph, Hold, Kind
 from pipdsl.frontends.c.flow.locations import Allocation, Location, Root
 from pipdsl.frontends.c.flow.state import State
@@ -16,13 +17,6 @@ from pipdsl.frontends.c.flow.store import Store
 from pipdsl.frontends.c.flow.values import Value
 from pipdsl.frontends.c.symbols.codebase import Codebase
 from pipdsl.frontends.c.symbols.entities import Enumerator, Routine
-
-
-class TooComplex(Exception):
-    """A thread has more lock states than can be followed."""
-
-    def __init__(self, site: c_ast.Node) -> None:
-        self.site = site
 
 
 class Creation(NamedTuple):
@@ -60,6 +54,7 @@ class Thread:
     """One of an unknown number of instances."""
     graph: Graph | None = None
     given_up_at: c_ast.Node | None = None
+    """Where it proved too complex. It then has no graph."""
     creations: dict[tuple[Hashable, Value], Creation] = field(default_factory=dict)
     """By place and entry."""
 
@@ -83,6 +78,8 @@ class Summary(NamedTuple):
     """Those that some exit still holds."""
     inputs: dict[Root, Value]
     """What it read from its caller's memory."""
+    minds_locks: bool
+    """Otherwise it has no events, and holds for any set of held locks."""
 
 
 class Run:
@@ -98,7 +95,9 @@ class Run:
         self.thread = Thread(None, Origin.OUTSIDE, None)
         """The one being interpreted; at first, the definitions outside functions."""
         self.threads: list[Thread] = []
-        self.steps = 0
+        self.effort = Effort()
+        self.is_unsettled = False
+        """There was no further round to settle what threads share, so any lock call may take more than it shows."""
         self.settings_stored = 0
         """How many places have been given a number that a task or its creation may use."""
         self.initial: dict[Root, Value] = {}
@@ -111,7 +110,11 @@ class Run:
         self.creators: dict[Location, Thread] = {}
         self.priority_changes: list[PriorityChange] = []
         self.summaries: dict[Hashable, list[Summary]] = {}
-        self.analyses: Counter[Routine] = Counter()
+        self.analyses: Counter[tuple[Routine, Care]] = Counter()
+        self.seen_creating: set[Routine] = earlier.seen_creating if earlier else set()
+        """The functions within which something was created or given a priority. Their callers are always told apart."""
+        self.created_anonymously = False
+        """One of them was found out too late for this round."""
         self.active: Counter[Routine] = Counter()
         self.reached: set[c_ast.Node] = set()
         """The API calls that were interpreted."""

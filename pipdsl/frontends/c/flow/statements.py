@@ -12,15 +12,11 @@ from pipdsl.frontends.c.flow.graph import Kind
 from pipdsl.frontends.c.flow.locations import Location, Special
 from pipdsl.frontends.c.flow.loops import LoopHead, is_trap
 from pipdsl.frontends.c.flow.operators import binary
-from pipdsl.frontends.c.flow.run import TooComplex
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.values import UNKNOWN, OneOf, Pointer, Unknown
 from pipdsl.frontends.c.symbols.entities import Variable
 from pipdsl.frontends.c.symbols.idle import Idle
 from pipdsl.frontends.c.symbols.scan import array_sizes, is_endless
-
-MAX_STEPS = 400_000
-"""For one thread; a statement is one step."""
 
 
 class Statements:
@@ -50,9 +46,7 @@ class Statements:
             return states
         if (idle := self._idle.get(node)) is not None:
             return self._skip(node, idle, states)
-        self._frame.run.steps += len(states)
-        if self._frame.run.steps > MAX_STEPS:
-            raise TooComplex(node)
+        self._frame.run.effort.spend(len(states), node)
         return _RUNNERS.get(type(node), Statements._expression)(self, node, states)
 
     def _skip(self, node: c_ast.Node, idle: Idle, states: list[State]) -> list[State]:

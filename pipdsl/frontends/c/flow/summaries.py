@@ -1,16 +1,16 @@
 """Interprets a function once for each distinct input, and copies the resulting graph to wherever it is called."""
 
-from collections.abc import Hashable
 from itertools import chain, repeat
 
 from pycparser import c_ast
 
 from pipdsl.frontends.c.flow import memory
+from pipdsl.frontends.c.flow.effort import TooComplex
 from pipdsl.frontends.c.flow.expressions import fitted
 from pipdsl.frontends.c.flow.frame import Frame, Results
 from pipdsl.frontends.c.flow.graph import CLOSING, Event, Graph, Kind
 from pipdsl.frontends.c.flow.locations import Location, Special
-from pipdsl.frontends.c.flow.run import Summary, TooComplex
+from pipdsl.frontends.c.flow.run import Summary
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.statements import Statements
 from pipdsl.frontends.c.flow.values import (
@@ -22,6 +22,7 @@ from pipdsl.frontends.c.flow.values import (
     Term,
     Unknown,
     Value,
+    alike,
     is_reference,
     members,
 )
@@ -29,24 +30,22 @@ from pipdsl.frontends.c.reading.program import Function
 from pipdsl.frontends.c.symbols.entities import Routine, Variable
 from pipdsl.frontends.c.symbols.relevance import closure
 
-MAX_EVENTS = 2000
-"""A larger graph is folded."""
 MAX_FOLDED_EVENTS = 20_000
 _STEPS_PER_ANALYSIS = 50
 _EVENTS_PER_STEP = 4
 """What starting on a function, and copying its graph, count as toward the limit on a thread's steps."""
-_PRECISE_ANALYSES = 12
-"""After so many of one function, numbers that cannot select a mutex are no longer passed to it."""
-_DISTINCT_ANALYSES = 1200
-"""After so many, those that can are not passed either."""
 _FLAGS = (0, 1, -1, 2**32 - 1)
 _MAX_VARIANTS = 8
+_MAX_SURVEYS = 100
+"""Of one function. Further calls are left out."""
 
 
 def call_function(frame: Frame, site: c_ast.Node, state: State, callee: Routine, given: list[Value]) -> Results | None:
     """None if the call is a recursion that cannot be followed."""
     arguments = _simplified(frame, callee, given)
     active = [each for each in frame.lineage() if each.routine is callee] if frame.run.active[callee] else []
+    if active and frame.run.effort.is_survey:
+        return None
     if active:
         arguments = tuple(
             new if new == old else Unknown(parameter)
@@ -58,51 +57,65 @@ def call_function(frame: Frame, site: c_ast.Node, state: State, callee: Routine,
     for position, value in enumerate(given):
         if isinstance(value, (Pointer, OneOf, Record)) and arguments[position : position + 1] != (value,):
             memory.let_go(frame, state, value, (site, position))
+    summary = _summary(frame, site, state, callee, arguments)
+    return None if summary is None else _apply(frame, site, state, callee, summary, arguments)
+
+
+def _summary(
+    frame: Frame, site: c_ast.Node, state: State, callee: Routine, arguments: tuple[Value, ...]
+) -> Summary | None:
+    run = frame.run
     binding = {asked: answer for asked, answer in state.answers.items() if answer.binding}
-    key = callee, arguments, state.held, tuple(binding.items())
-    summary = _known_summary(frame, state, key)
-    if summary is None:
-        inner = Frame(frame.run, callee, frame.call, frame.run.event(Kind.JOIN, None, state.held, None, callee))
-        inner.caller, inner.depth = (frame, state, site), frame.depth + 1
-        inner.anonymous = _is_popular(frame, callee)
-        summary = summarize(inner, arguments, State(inner.graph.entry, state.held, {}, binding))
-        if inner.reusable:
-            frame.run.summaries[key] = [summary, *frame.run.summaries.get(key, ())[:_MAX_VARIANTS]]
-    return _apply(frame, site, state, callee, summary, arguments)
+    key = run.effort.care, callee, arguments, tuple(binding.items())
+    for held in (state.held, None):
+        for summary in run.summaries.get((key, held), ()):
+            if all(alike(frame.whole(state, root), value) for root, value in summary.inputs.items()):
+                return summary
+    if run.effort.is_survey and _analyses(frame, callee) > _MAX_SURVEYS:
+        return None
+    inner = Frame(run, callee, frame.call, run.event(Kind.JOIN, None, state.held, None, callee))
+    inner.caller, inner.depth = (frame, state, site), frame.depth + 1
+    inner.anonymous = _is_popular(frame, callee)
+    summary = summarize(inner, arguments, State(inner.graph.entry, state.held, {}, binding))
+    if inner.reusable:
+        place = key, state.held if summary.minds_locks else None
+        run.summaries[place] = [summary, *run.summaries.get(place, ())[:_MAX_VARIANTS]]
+    return summary
 
 
 def _simplified(frame: Frame, callee: Routine, given: list[Value]) -> tuple[Value, ...]:
     arguments: list[Value] = []
     for parameter, value in zip(callee.parameters, chain(given, repeat(UNKNOWN)), strict=False):
         value = fitted(frame, value, parameter.type) if parameter.name else UNKNOWN
-        if _is_popular(frame, callee) and not _is_worth_passing(frame, parameter, value, frame.run.analyses[callee]):
+        if _is_popular(frame, callee) and not _is_worth_passing(frame, parameter, value, _analyses(frame, callee)):
             value = UNKNOWN
         arguments.append(Unknown(parameter) if value == UNKNOWN else value)
     return tuple(arguments)
 
 
+def _analyses(frame: Frame, callee: Routine) -> int:
+    return frame.run.analyses[callee, frame.run.effort.care]
+
+
 def _is_popular(frame: Frame, callee: Routine) -> bool:
-    return frame.run.analyses[callee] > _PRECISE_ANALYSES and callee not in frame.code.relevance.creating
+    effort, analyses = frame.run.effort, _analyses(frame, callee)
+    if callee in frame.run.seen_creating:
+        return effort.is_survey and analyses > effort.care.distinct_analyses
+    return analyses > effort.care.precise_analyses
 
 
 def _is_worth_passing(frame: Frame, parameter: Variable, value: Value, analyses: int) -> bool:
     """Flags, timeouts, output parameters, and what may select a mutex."""
+    effort = frame.run.effort
     if value in _FLAGS or isinstance(value, Routine):
         return True
     if isinstance(value, Pointer) and getattr(value.target.root, "owner", None):
-        return True
-    if analyses > _DISTINCT_ANALYSES:
+        return not effort.is_survey or analyses <= effort.care.distinct_analyses
+    if analyses > effort.care.distinct_analyses:
         return False
     is_parameter = isinstance(value, Unknown) and isinstance(value.origin, Variable)
     selects = is_parameter or isinstance(value, int) or any(map(is_reference, members(value)))
     return isinstance(value, Duration) or (selects and parameter in frame.code.relevance.traced)
-
-
-def _known_summary(frame: Frame, state: State, key: Hashable) -> Summary | None:
-    for summary in frame.run.summaries.get(key, ()):
-        if all(frame.whole(state, root) == value for root, value in summary.inputs.items()):
-            return summary
-    return None
 
 
 def summarize(frame: Frame, arguments: tuple[Value, ...], state: State) -> Summary:
@@ -113,8 +126,8 @@ def summarize(frame: Frame, arguments: tuple[Value, ...], state: State) -> Summa
     state.memory.update(zip(routine.parameters, arguments, strict=False))
     if run.active[routine]:
         frame.emit(state, Kind.JOIN, body, detail="recursion")
-    run.analyses[routine] += 1
-    run.steps += _STEPS_PER_ANALYSIS
+    run.analyses[routine, run.effort.care] += 1
+    run.effort.spend(_STEPS_PER_ANALYSIS, body)
     run.active[routine] += 1
     exits = Statements(frame).function(body, state)
     run.active[routine] -= 1
@@ -123,7 +136,7 @@ def summarize(frame: Frame, arguments: tuple[Value, ...], state: State) -> Summa
         each.memory = {root: v for root, v in each.memory.items() if root is Special.RESULT or not frame.owns(root)}
         for continuation in frame.recursive_returns if each.held == graph.entry.held else ():
             graph.link(each.at, continuation)
-    if len(graph.after) > MAX_EVENTS or graph.folded:
+    if len(graph.after) > run.effort.care.events or graph.folded:
         merged = graph.fold()
         if len(graph.after) > MAX_FOLDED_EVENTS:
             raise TooComplex(body)
@@ -133,7 +146,8 @@ def summarize(frame: Frame, arguments: tuple[Value, ...], state: State) -> Summa
         graph = Graph(graph.entry)
         for each in exits:
             each.at = graph.entry
-    return Summary(graph, exits, _open_locks(graph, exits), frame.inputs)
+    minds_locks = frame.minds_locks or len(graph.after) > 1
+    return Summary(graph, exits, _open_locks(graph, exits), frame.inputs, minds_locks)
 
 
 def _is_finite_pass(event: Event) -> bool:
@@ -171,12 +185,13 @@ def _apply(
     frame: Frame, site: c_ast.Node, state: State, callee: Routine, summary: Summary, arguments: tuple[Value, ...]
 ) -> Results:
     graph = summary.graph
-    frame.run.steps += len(graph.after) // _EVENTS_PER_STEP
+    frame.run.effort.spend(len(graph.after) // _EVENTS_PER_STEP, site)
     lifted = {event: event.through(site, callee, event in summary.open_locks) for event in graph.after}
     lifted[graph.entry] = state.at
     for event, successors in graph.after.items():
         for successor in successors:
             frame.graph.link(lifted[event], lifted[successor])
+    frame.minds_locks |= summary.minds_locks
     frame.graph.folded |= graph.folded
     frame.graph.approximate |= graph.approximate
     state.forget_answers(site)
@@ -184,7 +199,7 @@ def _apply(
     results: Results = []
     for index, exit_ in enumerate(summary.exits):
         after = state if index == len(summary.exits) - 1 else state.copy()
-        after.at, after.held = lifted[exit_.at], exit_.held
+        after.at, after.held = lifted[exit_.at], exit_.held if summary.minds_locks else state.held
         after.memory.update(exit_.memory)
         result = after.memory.pop(Special.RESULT)
         after.answers = {asked: answer for asked, answer in earlier.items() if not answer.binding} | {

@@ -1,17 +1,20 @@
 """Finds the threads of a program and interprets each, in rounds until what they share has settled."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
+from itertools import count
 
 from analyzer.model.diagnostics import Diagnostic, InputError
 from pipdsl.frontends.c.flow import locking
 from pipdsl.frontends.c.flow.calls import call
+from pipdsl.frontends.c.flow.effort import SURVEY, THOROUGH, Care, TooComplex
 from pipdsl.frontends.c.flow.expressions import initializer
 from pipdsl.frontends.c.flow.frame import Frame
-from pipdsl.frontends.c.flow.graph import Kind, Unfollowed
+from pipdsl.frontends.c.flow.graph import Graph, Kind, Unfollowed
 from pipdsl.frontends.c.flow.locations import Allocation, Location, Special
 from pipdsl.frontends.c.flow.names import MutexNames
-from pipdsl.frontends.c.flow.run import Creation, Origin, Run, Thread, TooComplex
+from pipdsl.frontends.c.flow.run import Creation, Origin, Run, Thread
 from pipdsl.frontends.c.flow.semaphores import classify
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.summaries import summarize
@@ -30,26 +33,25 @@ _UNCOUNTED_INSTANCES = 2
 
 def interpret(code: Codebase) -> Run:
     run = Run(code)
-    _Round(run).run_all()
-    for _ in range(_MAX_ROUNDS - 1):
+    for number in count(1):
+        _Round(run).run_all()
+        if not run.effort.allows_another_round(number):
+            run.is_unsettled = True
+            break
         used_as_lock, recursive = classify(run), _declared_recursive(run)
+        if number >= _MAX_ROUNDS // 2:  # One that goes to and fro stays a lock.
+            used_as_lock = {each: v or run.used_as_lock.get(each, False) for each, v in used_as_lock.items()}
         as_assumed = all(run.used_as_lock.get(each, not run.semaphores[each]) == v for each, v in used_as_lock.items())
-        if as_assumed and not recursive and run.store.is_settled():
+        is_whole = not run.created_anonymously and not run.effort.is_exhausted
+        if as_assumed and not recursive and is_whole and run.store.is_settled():
+            break
+        if number == _MAX_ROUNDS:
+            run.is_unsettled = not as_assumed or run.created_anonymously or not run.store.is_complete()
             break
         recursive |= run.declared_recursive
         run = Run(code, run)
         run.used_as_lock, run.declared_recursive = used_as_lock, recursive
-        _Round(run).run_all()
-    else:
-        _give_up_if_incomplete(run)
     return run
-
-
-def _give_up_if_incomplete(run: Run) -> None:
-    """Handles that are still spreading after the last round may reach any lock call."""
-    for thread in () if run.store.is_complete() else run.threads:
-        if thread.entry and isinstance(thread.entry.definition, Function):
-            thread.given_up_at = thread.entry.definition.node
 
 
 def _declared_recursive(run: Run) -> set[Location]:
@@ -65,6 +67,8 @@ class _Round:
         self._code = run.code
         self._units = {unit.path for unit in run.code.program.units}
         self._entries: set[Routine] = set()
+        self._twins: defaultdict[Hashable, list[Thread]] = defaultdict(list)
+        """By creation call and entry. A round that has exhausted its effort adds no third."""
         self._declared = [run.code.routine_of[function.node] for function in run.code.figures.declared_tasks()]
 
     def run_all(self) -> None:
@@ -75,7 +79,7 @@ class _Round:
         candidates = [each for each in self._code.index.routines if each in relevance.acting]
         declared = set(self._declared)
         uncalled = [each for each in candidates if self._is_uncalled(each) and each not in declared]
-        starters = [each for each in uncalled if each in relevance.creating or each not in relevance.locking]
+        starters = [each for each in uncalled if each in relevance.creating_by_name or each not in relevance.locking]
         starters.sort(key=lambda each: (each.name != "main", each not in relevance.creating))
         self._spawn([definitions, *(self._start(each, Origin.OUTSIDE) for each in starters)])
         for routine in sorted(self._declared, key=lambda each: each not in relevance.creating):
@@ -145,7 +149,10 @@ class _Round:
             if (ancestor := _ancestor_running(creator, entry, creation)) is not None:
                 ancestor.uncounted = True
                 continue
-            repeated = creation.in_loop and _can_recur(creator, creation)
+            if self._run.effort.is_exhausted and len(twins := self._twins[creation.site, entry]) > 1:
+                twins[0].uncounted = True
+                continue
+            repeated = _can_recur(creator.graph, creation)
             said = self._instances(entry, creation) if repeated or counts[value] == 1 else None
             uncounted = (repeated and said is None) or creator.uncounted
             for instance in range(said or (_UNCOUNTED_INSTANCES if repeated else 1)):
@@ -154,6 +161,8 @@ class _Round:
     def _interpret(self, thread: Thread) -> Thread:
         run, routine = self._run, thread.entry
         run.threads.append(thread)
+        if thread.creation:
+            self._twins[thread.creation.site, routine].append(thread)
         if len(run.threads) > MAX_TASKS:
             span = span_of(thread.creation.site) if thread.creation else None
             message = f"the program has more than {MAX_TASKS} tasks"
@@ -161,26 +170,42 @@ class _Round:
         if routine is None or routine.definition is None:
             return thread
         self._entries.add(routine)
-        run.thread, run.steps = thread, 0
-        run.active.clear()
-        frame = Frame(run, routine, call, run.event(Kind.JOIN, None, (), None, routine))
-        state = State(frame.graph.entry)
-        if isinstance(routine.definition, Unparsed):
-            if routine in self._code.relevance.locking:
-                frame.emit(state, Kind.UNMODELLED, None, detail=Unfollowed(f"{routine.name} could not be parsed"))
-            thread.graph = frame.graph
-            return thread
-        if thread.creation is not None and isinstance(thread.creation.argument_data, Record):
-            frame.inputs[Special.TASK_ARGUMENT] = thread.creation.argument_data
+        run.thread = thread
         try:
-            summary = summarize(frame, _arguments(thread, routine), state)
+            thread.graph = self._follow(thread, routine, THOROUGH)
         except TooComplex as error:
             thread.given_up_at = error.site
-            return thread
-        thread.graph = frame.graph = summary.graph
+            run.effort.write_off()
+            self._survey(thread, routine)
+        return thread
+
+    def _survey(self, thread: Thread, routine: Routine) -> None:
+        relevance = self._code.relevance
+        is_stray = thread.origin is Origin.OUTSIDE and routine.name != "main"
+        if routine in (relevance.creating_by_name if is_stray else relevance.creating):
+            with suppress(TooComplex):
+                graph = self._follow(thread, routine, SURVEY)
+                for key, creation in thread.creations.items():
+                    thread.creations[key] = creation._replace(in_loop=_can_recur(graph, creation))
+
+    def _follow(self, thread: Thread, routine: Routine, care: Care) -> Graph:
+        run = self._run
+        run.effort.begin(care)
+        run.active.clear()
+        thread.creations.clear()
+        frame = Frame(run, routine, call, run.event(Kind.JOIN, None, (), None, routine))
+        state = State(frame.graph.entry)
+        if not isinstance(routine.definition, Function):
+            if routine in self._code.relevance.locking:
+                frame.emit(state, Kind.UNMODELLED, None, detail=Unfollowed(f"{routine.name} could not be parsed"))
+            return frame.graph
+        if thread.creation is not None and isinstance(thread.creation.argument_data, Record):
+            frame.inputs[Special.TASK_ARGUMENT] = thread.creation.argument_data
+        summary = summarize(frame, _arguments(thread, routine), state)
+        frame.graph = summary.graph
         for each in summary.exits:
             locking.finish(frame, each, routine.definition.node, Kind.LEAK)
-        return thread
+        return frame.graph
 
 
 def _is_kept(routine: Routine) -> bool:
@@ -195,11 +220,12 @@ def _arguments(thread: Thread, routine: Routine) -> tuple[Value, ...]:
     return tuple(Unknown(p) if v == Unknown() else v for p, v in zip(routine.parameters, values, strict=True))
 
 
-def _can_recur(creator: Thread, creation: Creation) -> bool:
+def _can_recur(graph: Graph | None, creation: Creation) -> bool:
     """A loop around the call need not come back to it."""
-    graph = creator.graph
-    starts = [event for event in graph.of_kind(Kind.START) if event.site is creation.site] if graph else []
-    return graph is None or any(event in graph.reachable(graph.after[event]) for event in starts)
+    if graph is None or not creation.in_loop:
+        return creation.in_loop
+    starts = [event for event in graph.of_kind(Kind.START) if event.site is creation.site]
+    return any(event in graph.reachable(graph.after[event]) for event in starts)
 
 
 def _ancestor_running(thread: Thread | None, entry: Routine | None, creation: Creation) -> Thread | None:

@@ -97,6 +97,17 @@ def members(value: Value) -> tuple[Value, ...]:
     return value.members if isinstance(value, OneOf) else (value,)
 
 
+def alike(first: Value, second: Value) -> bool:
+    """Equality that looks into records, which otherwise compare by identity."""
+    if first is second or not (isinstance(first, Record) and isinstance(second, Record)):
+        return first == second
+    return (
+        first.parts.keys() == second.parts.keys()
+        and alike(first.rest, second.rest)
+        and all(alike(inner, second.parts[step]) for step, inner in first.parts.items())
+    )
+
+
 def contents_of(value: Value) -> Location | None:
     """The shared place, if the value is whatever that holds."""
     return value.origin if isinstance(value, Unknown) and isinstance(value.origin, Location) else None

@@ -10,6 +10,7 @@ from math import ceil
 from analyzer.model.bodies import time_in_sections
 from analyzer.model.ir import MAX_DEPTH, Acquire, Body, Section, Step, Unmodelled, Wait
 from analyzer.model.time import Time
+from pipdsl.frontends.c.flow.effort import TooComplex
 from pipdsl.frontends.c.flow.graph import CLOSING, Event, Kind, Taking, Unfollowed, nearest
 from pipdsl.frontends.c.flow.locking import is_region
 from pipdsl.frontends.c.flow.run import Origin
@@ -24,6 +25,9 @@ from pipdsl.frontends.c.symbols.scan import LOOPS
 
 _START, _END, _NEVER = (Event(Kind.END, None, ()) for _ in range(3))
 _LEVELS_PER_SECTION = 3
+_STEPS_PER_EVENT = 10
+_SPARE_STEPS = 5000
+"""Copies of inner sections multiply from level to level, so the size of a tree is limited."""
 
 Edge = tuple[Parts, Event]
 
@@ -43,6 +47,7 @@ class BodyBuilder:
         self._overrun = self._locks_released_early()
 
     def body(self) -> Body:
+        """Raises `TooComplex`."""
         first = [edge for start in self._jobs.starts for edge in self._successors(start, ())]
         edges = self._explore(_START, first, lambda event: event is _END)
         _connect_dead_ends(edges, [_END], _END)
@@ -61,6 +66,8 @@ class BodyBuilder:
 
     def _paths(self, edges: dict[Event, list[Edge]], start: Event, ends: list[Event], depth: int) -> Parts:
         parts, exact = all_paths(self._algebra, edges, start, ends, MAX_DEPTH - 1 - _LEVELS_PER_SECTION * depth)
+        if sum(part.size for part in parts) > _STEPS_PER_EVENT * len(self._graph.after) + _SPARE_STEPS:
+            raise TooComplex(start.site)
         self.approximate |= not exact
         return parts
 

@@ -6,6 +6,7 @@ from analyzer.model.diagnostics import Diagnostic, Span
 from analyzer.model.ir import Protocol, Resource
 from pipdsl.frontends.c.apis.model import Rule
 from pipdsl.frontends.c.figures.facts import MutexGap
+from pipdsl.frontends.c.flow.effort import THOROUGH
 from pipdsl.frontends.c.flow.formulas import Formula
 from pipdsl.frontends.c.flow.graph import Event, Kind, Taking
 from pipdsl.frontends.c.flow.locations import Link, Location, Special
@@ -110,7 +111,7 @@ class Resources:
     def _is_several(self, mutex: Location) -> bool:
         """A mutex on a stack exists once for each activation of its function."""
         owner = mutex.root.owner if isinstance(mutex.root, Variable) else None
-        has_copies = owner is not None and self._run.analyses[owner] > 1
+        has_copies = owner is not None and self._run.analyses[owner, THOROUGH] > 1
         return has_copies or self._run.is_many(mutex)
 
     def _created(self, name: str, kinds: list[MutexKind], span: Span) -> Protocol:

@@ -6,10 +6,13 @@ from itertools import count
 from math import floor
 from typing import NamedTuple
 
+from pycparser import c_ast
+
 from analyzer.model.diagnostics import Code, Diagnostic, Span
 from analyzer.model.ir import Body, Choice, Repeat, Step, Task, TaskKind, Unmodelled, Wait, walk
 from analyzer.model.time import Time
 from pipdsl.frontends.c.figures.facts import SystemGap, TaskFacts, TaskGap
+from pipdsl.frontends.c.flow.effort import TooComplex
 from pipdsl.frontends.c.flow.graph import Kind
 from pipdsl.frontends.c.flow.run import Origin, Run, Thread
 from pipdsl.frontends.c.lowering import codes
@@ -66,6 +69,8 @@ class TaskBuilder:
         )
         if is_bystander and all(isinstance(step, Wait) for step in walk(task.body) if not _is_structure(step)):
             return None
+        if self._run.is_unsettled and thread.graph is not None:
+            task = self._unsettled(task)
         if thread.uncounted:
             task = self._uncounted(task, thread)
         if task.kind is TaskKind.OUTSIDE:
@@ -84,10 +89,7 @@ class TaskBuilder:
 
     def _with_body(self, task: Task, thread: Thread) -> Task:
         if thread.given_up_at is not None:
-            message = f"{task.name} has too many sets of held locks, paths or shared handles to be followed"
-            span = span_of(thread.given_up_at)
-            self._report(codes.TOO_COMPLEX, message, task, "release each lock under the test that takes it", span)
-            return replace(task, body=(Unmodelled("it is too complex", None, span),))
+            return self._too_complex(task, thread.given_up_at)
         if thread.graph is None:
             message = f"the function that {task.name} runs is not in these files, or not known"
             self._report(codes.UNFOLLOWED_CODE, message, task, "add the file that defines it")
@@ -95,15 +97,24 @@ class TaskBuilder:
         view = ThreadView(self._run, thread, thread.graph, task.kind, self._resources, self._notes)
         jobs = find_jobs(thread.graph)
         builder = BodyBuilder(view, jobs)
-        body = builder.body()
+        try:
+            body = builder.body()
+        except TooComplex as error:
+            return self._too_complex(task, error.site)
         for finding in Discipline(view, task.name).findings(builder.leaks):
             self._notes.report(finding)
         period = task.period or self._period(task, jobs)
         is_staged = task.kind is TaskKind.OUTSIDE and thread.entry in self._run.code.scan.addressed and thread.creations
-        approximate = builder.approximate or bool(
-            is_staged
-        )  # a callback that makes tasks may not run beside the others
+        # A callback that makes tasks may not run beside the others.
+        approximate = builder.approximate or bool(is_staged)
         return replace(task, body=body, approximate=approximate and bool(body), period=period)
+
+    def _too_complex(self, task: Task, site: c_ast.Node | None) -> Task:
+        message = f"{task.name} has too many paths or sets of held locks to be followed"
+        remedy = "release each lock under the test that takes it, or pass the files of one subsystem at a time"
+        span = task.span if site is None else span_of(site)
+        self._report(codes.TOO_COMPLEX, message, task, remedy, span)
+        return replace(task, body=(Unmodelled("it is too complex", None, span),))
 
     def _period(self, task: Task, jobs: Jobs) -> Time | None:
         if len(jobs.periods) != 1 or task.kind is not TaskKind.THREAD:
@@ -114,6 +125,15 @@ class TaskBuilder:
             self._report(codes.UNRESOLVED_TICK, message, task, "annotate anywhere: @pip system tick=1ms")
             self._notes.gaps[SystemGap(("tick",))] = None
         return time_of(self._run.code, amount, floor)
+
+    def _unsettled(self, task: Task) -> Task:
+        message = (
+            "the program is too large, or hands mutexes on through too many variables, for all of them to be traced"
+        )
+        remedy = "pass the files of one subsystem at a time"
+        self._notes.report(Diagnostic(codes.TOO_COMPLEX, message, Span(self._run.code.program.units[0].path), remedy))
+        step = Unmodelled("not all of its handles were followed", None, task.span)
+        return replace(task, body=(*task.body, step), approximate=True)
 
     def _uncounted(self, task: Task, thread: Thread) -> Task:
         """More instances block more and interfere more, so nothing that they reach gets a number."""

@@ -40,8 +40,8 @@ class ThreadView:
 
     @cached_property
     def early(self) -> set[Event]:
-        """The events that block nobody, as no task runs yet. But unseen code may keep a mutex that it is given."""
-        return {event for event in self._before_tasks() if not getattr(event.detail, "mutexes", None)}
+        """The events that block nobody, as no task runs yet."""
+        return {event for event in self._before_tasks() if not getattr(event.detail, "has_lasting_effect", False)}
 
     def _before_tasks(self) -> set[Event]:
         if self.entry is None or self.thread.origin is not Origin.OUTSIDE:

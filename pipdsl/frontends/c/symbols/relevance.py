@@ -14,7 +14,7 @@ from pipdsl.frontends.c.symbols.scan import Scan
 T = TypeVar("T", bound=Hashable)
 
 _LOCKING = frozenset((Role.LOCK, Role.UNLOCK, Role.UNLOCK_ALL, Role.CONDITION_WAIT, Role.ENTER, Role.LEAVE))
-_CREATING = frozenset((Role.CREATE_MUTEX, Role.CREATE_TASK, Role.SET_PRIORITY, Role.START))
+CREATING = frozenset((Role.CREATE_MUTEX, Role.CREATE_TASK, Role.SET_PRIORITY, Role.START))
 _SMALL = 24
 """A function that mentions no more names than this is cheap to interpret for its result."""
 
@@ -48,8 +48,10 @@ class Relevance:
         self._follows_pointers = False
         self.redirected = redirected
         self.locking = self._with_role(_LOCKING)
-        self.creating_directly = set(self._calling(_CREATING))
-        self.creating = self._with_role(_CREATING)
+        self.creating_directly = set(self._calling(CREATING))
+        self.creating_by_name = self._callers_of([*self.creating_directly, *redirected])
+        """Without counting calls through pointers."""
+        self.creating = self._with_role(CREATING)
         eventful = self._with_role(frozenset(Role) - {Role.HELPER})
         self._follows_pointers = any(routine in eventful for routine in scan.addressed)
         self.settings = self._sources_of(scan.settings)
