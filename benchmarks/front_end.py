@@ -136,16 +136,17 @@ _CASES: dict[str, tuple[Callable[[Path, int], Work], int]] = {
 }
 
 
-def _measure(prepare: Callable[[Path, int], Work], size: int) -> tuple[int, float, int]:
-    """Input lines, the best of three CPU times, and the peak of allocated bytes."""
+def _measure(prepare: Callable[[Path, int], Work], size: int, runs: int) -> tuple[int, float, int]:
+    """Input lines, the best of three mean CPU times over `runs`, and the peak of allocated bytes."""
     with TemporaryDirectory() as folder:
         work = prepare(Path(folder), size)
         times = []
         for _ in range(3):
             gc.collect()
             start = process_time()
-            work.run()
-            times.append(process_time() - start)
+            for _ in range(runs):
+                work.run()
+            times.append((process_time() - start) / runs)
         tracemalloc.start()
         work.run()
         peak = tracemalloc.get_traced_memory()[1]
@@ -156,8 +157,8 @@ def _measure(prepare: Callable[[Path, int], Work], size: int) -> tuple[int, floa
 def main() -> None:
     print("| input | lines | lines/s | peak MiB | time for 10x | memory for 10x |\n|---|--:|--:|--:|--:|--:|")
     for name, (prepare, size) in _CASES.items():
-        _, small_time, small_peak = _measure(prepare, size)
-        lines, time, peak = _measure(prepare, 10 * size)
+        _, small_time, small_peak = _measure(prepare, size, runs=10)
+        lines, time, peak = _measure(prepare, 10 * size, runs=1)
         ratios = f"{time / small_time:.1f}x | {peak / small_peak:.1f}x"
         print(f"| {name} | {lines:,} | {lines / time:,.0f} | {peak / 2**20:.1f} | {ratios} |", flush=True)
 

@@ -227,3 +227,14 @@ def test_a_handler_in_a_header_that_nothing_calls_is_no_task():
     header = "static inline void osalSysLockFromISR(void) { chSysLockFromISR(); }"
     program = '#include "osal.h"\n/* @pip task priority=1 */ void t(void *arg) { chMtxLock(&m); chMtxUnlock(&m); }'
     assert list(shapes(load(program, files={"osal.h": header}))) == ["t"]
+
+
+def test_a_mutex_that_unseen_code_is_given_may_be_one_of_a_merged_resource():
+    system = load(
+        FREERTOS
+        + """SemaphoreHandle_t many[12];
+        void init(void) { for (int i = 0; i < 12; i++) many[i] = xSemaphoreCreateMutex(); }
+        /* @pip task priority=2 */ void high(void *p) { int k = f(); /* @pip wcet=1 */ take(many[k]); give(many[k]); }
+        /* @pip task priority=1 */ void low(void *p) { vendor(many[2]); }"""
+    )
+    assert blocking(system)["high"] == (None, "unknown")

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from pycparser import c_ast
@@ -26,11 +27,18 @@ class Anywhere(NamedTuple):
     origin: Hashable
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class AnyOf:
     """One of more mutexes than are worth telling apart."""
 
     members: "tuple[Location, ...]"
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.members)
+
+    def __hash__(self) -> int:
+        return self._hash
 
 
 class Marker(Enum):

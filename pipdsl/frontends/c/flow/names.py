@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import PurePath
 
-from pipdsl.frontends.c.flow.graph import Event, Kind
+from pipdsl.frontends.c.flow.graph import Event, Kind, Unfollowed
 from pipdsl.frontends.c.flow.locations import Allocation, AnyOf, Anywhere, Field, Link, Location, Special, overlap
 from pipdsl.frontends.c.flow.run import Run
 from pipdsl.frontends.c.reading.program import span_of
@@ -18,10 +18,12 @@ class MutexNames:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        events = [event for thread in run.threads if thread.graph for event in thread.graph.after if event.mutex]
+        events = [event for thread in run.threads if thread.graph for event in thread.graph.after]
         locks = [event for event in events if event.kind is Kind.LOCK and not self.alias(event)]
-        mutexes = list(dict.fromkeys(event.mutex for event in locks if event.mutex))
-        self.group_of = _groups(mutexes)
+        lent = [
+            mutex for event in events if isinstance(event.detail, Unfollowed) for mutex in event.detail.mutexes or ()
+        ]
+        self.group_of = _groups([*(event.mutex for event in locks if event.mutex), *lent])
         """The mutex that stands for each one's group."""
         self._names = {mutex: self._spelling(mutex) for mutex in self.group_of.values()}
         self._serial: Counter[str] = Counter()
@@ -85,13 +87,15 @@ class MutexNames:
 
 
 def _groups(mutexes: list[Location]) -> dict[Location, Location]:
+    mutexes = list(dict.fromkeys(mutexes))
     patterns = [mutex for mutex in mutexes if mutex.is_pattern]
-    neighbours: dict[Location, list[Location]] = {mutex: [] for mutex in mutexes}
-    for pattern in patterns:
-        for mutex in mutexes:
-            if overlap(pattern, mutex):
-                neighbours[pattern].append(mutex)
-                neighbours[mutex].append(pattern)
+    links = [(each, member) for each in patterns if isinstance(each.root, AnyOf) for member in each.root.members]
+    neighbours: dict[Location, list[Location]] = {mutex: [] for mutex in (*mutexes, *(member for _, member in links))}
+    plain = [mutex for mutex in neighbours if not isinstance(mutex.root, AnyOf)]
+    links += [(pattern, mutex) for pattern in plain if pattern.is_pattern for mutex in plain if overlap(pattern, mutex)]
+    for first, second in links:
+        neighbours[first].append(second)
+        neighbours[second].append(first)
     group_of: dict[Location, Location] = {}
     for mutex in (*patterns, *mutexes):
         if mutex not in group_of:
