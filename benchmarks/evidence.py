@@ -21,7 +21,7 @@ _KINDS: dict[str, Callable[[int], System]] = {
     "waits, try and timed locks": lambda seed: random_system(seed, **random_switches(seed, _EXTRAS)),
 }
 _MAX_STATES = 30_000
-_COLUMNS = ("sets", "too large", "values", "exact", "with pushers")
+_COLUMNS = ("sets", "skipped", "values", "exact", "with pushers")
 
 
 def main() -> None:
@@ -43,7 +43,7 @@ def main() -> None:
 def _tally(system: System) -> Counter[str]:
     results = checked_blocking(system, _MAX_STATES)
     if results is None:
-        return Counter({"too large": 1})
+        return Counter({"skipped": 1})
     exact = sum(result.status is Status.EXACT for result in results)
     pushed = sum(needs_pusher(system, task, result) for task, result in zip(system.tasks, results, strict=True))
     return Counter({"sets": 1, "values": len(results), "exact": exact, "with pushers": pushed})
