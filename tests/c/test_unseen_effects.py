@@ -14,6 +14,8 @@ MAY_RUN = {
     "overflow of either number": ("uint8_t x = f() ? 255 : 254; x += 2; if (x < 2)", ""),
     "narrow parameter": ("if (is_zero(256))", "int is_zero(uint8_t x) { return !x; }"),
     "narrow result": ("if (!low(256))", "uint8_t low(int x) { return x; }"),
+    "write through either pointer": ("int x = 0, y = 0, *p = &x, *q = &y; *(f() ? p : q) = 1; if (x)", ""),
+    "signed against unsigned": ("int x = -1; unsigned y = 1; if (x > y)", ""),
     "no ticks": ("if (pdMS_TO_TICKS(f()) == 0)", ""),
     "variable arguments": ("int x = 0; h(1, &x); if (x)", "void h(int n, ...) { use(B); *va_arg(l, int *) = 1; }"),
     "output of a recursion": (

@@ -13,7 +13,7 @@ from pipdsl.frontends.c.flow.summaries import call_function
 from pipdsl.frontends.c.flow.values import UNKNOWN, Pointer, Record, Value, members, one_of
 from pipdsl.frontends.c.reading.program import Function
 from pipdsl.frontends.c.symbols.entities import Routine, Variable
-from pipdsl.frontends.c.symbols.scan import arguments_of
+from pipdsl.frontends.c.symbols.scan import COPYING, arguments_of
 
 _LEVELS = 2
 """Of pointers, to search for callbacks."""
@@ -97,6 +97,8 @@ def _functions(pointer: Value) -> list[Value]:
 def _call_external(frame: Frame, site: c_ast.FuncCall, state: State, arguments: list[Value]) -> Results:
     for argument in arguments:
         _hand_out(frame, state, argument)
+    if getattr(site.name, "name", None) in COPYING and len(arguments) > 1:
+        memory.copy(frame, state, arguments[0], arguments[1])
     if site in frame.code.scan.assigning_macros:
         for node in arguments_of(site):
             variable = frame.code.scan.bindings.get(node)
@@ -121,7 +123,7 @@ def _hand_out(frame: Frame, state: State, value: Value, levels: int = _LEVELS) -
             contents = memory.peek(frame, state, member.target)
             _hand_out(frame, state, contents, levels - 1)
             if levels == _LEVELS and not member.target.is_pattern:
-                frame.run.store.write(member.target, UNKNOWN)
+                frame.run.store.touch(member.target)
 
 
 def _pass_over(frame: Frame, site: c_ast.FuncCall, state: State, arguments: list[Value]) -> Results:

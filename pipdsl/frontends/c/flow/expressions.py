@@ -30,6 +30,7 @@ from pipdsl.frontends.c.symbols.types import Type, integer_range, is_number, is_
 
 Places = list[tuple[State, list[Location]]]
 
+_SIGN_DEPENDENT = ("<", "<=", ">", ">=", "/", "%")
 _STEPS = {"++": "+", "p++": "+", "--": "-", "p--": "-"}
 
 
@@ -187,14 +188,16 @@ def _binary(frame: Frame, node: c_ast.BinaryOp, state: State) -> Results:
         return frame.merge_results([*((each, 1) for each in holds), *((each, 0) for each in fails)], node)
     if node.op == "/" and (count := _element_count(frame, node, state)) is not None:
         return [(state, count)]
-    return [
-        (after, _wrapped(frame, binary(node.op, *values), node.left, node.right))
-        for after, values in evaluate_all(frame, (node.left, node.right), state)
-    ]
+    results = []
+    for after, (left, right) in evaluate_all(frame, (node.left, node.right), state):
+        if node.op in _SIGN_DEPENDENT:
+            left, right = _wrapped(frame, left, node.right), _wrapped(frame, right, node.left)
+        results.append((after, _wrapped(frame, binary(node.op, left, right), node.left, node.right)))
+    return results
 
 
 def _wrapped(frame: Frame, result: Value, *operands: c_ast.Node) -> Value:
-    """A result below zero is unknown if an operand is unsigned."""
+    """A number below zero is unknown if one of the operands is unsigned."""
     if any(isinstance(member, int) and member < 0 for member in members(result)):
         types = (frame.code.types.of(each, frame.routine.scope) for each in operands if not _is_literal(each))
         if any(map(is_unsigned, types)):

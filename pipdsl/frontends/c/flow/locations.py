@@ -90,6 +90,8 @@ class Location(NamedTuple):
 
     def member(self, field: Field) -> "Location":
         """Where nothing else tells unresolved places apart, the type of their struct does."""
+        if self.path[-2:] == (field, field):  # a pointer that is cast to and fro would lead ever deeper
+            return self
         root = Anywhere(field.owner) if self.root == Anywhere(None) else self.root
         return Location(root, (*self._path_to_owner(field), field))
 

@@ -30,6 +30,7 @@ from pipdsl.frontends.c.flow.values import (
     members,
     one_of,
     part,
+    targets,
     with_part,
     without_numbers,
 )
@@ -70,8 +71,16 @@ def _load(frame: Frame, state: State, place: Location) -> Value:
         return OneOf((value,), place, doubtful=True) if may_alias and isinstance(value, int) else value
     if isinstance(value, Record):
         return Unknown(place)
-    others = frame.run.store.references(place) if is_reference(value) else ()
+    others: list[Value] = []
+    if any(map(is_reference, members(value))):
+        others = _written_handles(frame, state, place)
+    elif 0 in members(value) and place.last_name in frame.code.relevance.traced:
+        others = [each for each in _written_handles(frame, state, place) if isinstance(each, (Pointer, Routine))]
     return one_of([value, *others], place, doubtful=True)
+
+
+def _written_handles(frame: Frame, state: State, place: Location) -> list[Value]:
+    return [*frame.run.store.references(place), *filter(is_reference, _copied(frame, state, place, {place}))]
 
 
 def peek(frame: Frame, state: State, place: Location) -> Value:
@@ -130,11 +139,7 @@ def _gather(frame: Frame, state: State, place: Location, seen: set[Location]) ->
         return Unknown(place)
     with_numbers = is_hidden(name) or (followed and name in relevance.settings and not store.is_overwritten(place))
     values = store.values(place) if with_numbers else store.references(place)
-    for source in store.copied_from(place):
-        if source not in seen:
-            seen.add(source)
-            frame.run.effort.add(1)
-            values += members(_gather(frame, state, source, seen) if len(seen) <= _MAX_COPIES else UNKNOWN)
+    values += _copied(frame, state, place, seen)
     initial = _initial(frame, place)
     if initial == Unknown(place):
         is_zero = isinstance(root, Variable) and root.defined and not root.owner and Link.POINTEE not in place.path
@@ -145,6 +150,16 @@ def _gather(frame: Frame, state: State, place: Location, seen: set[Location]) ->
     if isinstance(root, Anywhere) and not any(map(is_reference, values)):
         return Unknown(place)
     return one_of(values, place, doubtful=True)
+
+
+def _copied(frame: Frame, state: State, place: Location, seen: set[Location]) -> list[Value]:
+    values: list[Value] = []
+    for source in frame.run.store.copied_from(place):
+        if source not in seen:
+            seen.add(source)
+            frame.run.effort.add(1)
+            values += members(_gather(frame, state, source, seen) if len(seen) <= _MAX_COPIES else UNKNOWN)
+    return values
 
 
 def _task_argument(frame: Frame, state: State, place: Location) -> int | None:
@@ -236,6 +251,22 @@ def _is_worth_following(frame: Frame, state: State, place: Location) -> bool:
     return not isinstance(place.root, Variable) or bool(
         place.root.owner or place.root in traced or place.last_name in traced or place.root in state.memory
     )
+
+
+def copy(frame: Frame, state: State, target: Value, source: Value) -> None:
+    """Bytes are copied, so the target may now hold the source's handles. A pointer into an array reaches all of it."""
+    share(frame, target)
+    for origin in map(_any_element, targets(source)):
+        value = _load_shared(frame, state, origin)
+        is_handle = any(isinstance(each, (Pointer, Routine)) for each in members(value))
+        for place in targets(target):
+            if not isinstance(place.root, Anywhere):
+                frame.run.store.write(_any_element(place), value if is_handle else Unknown(origin))
+
+
+def _any_element(place: Location) -> Location:
+    is_element = place.path and isinstance(place.path[-1], int)
+    return Location(place.root, (*place.path[:-1], Link.ANY_INDEX)) if is_element else place
 
 
 def share(frame: Frame, value: Value) -> None:

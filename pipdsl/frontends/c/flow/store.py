@@ -35,6 +35,8 @@ _INITIALIZED = Field("_initialized")
 _LOCKED = Field("_locked")
 _WRITERS = Field("_writers")
 _MARKS = (_CREATED, _INITIALIZED, _LOCKED)
+_TOUCHED = Unknown("touched")
+_ANY_STRUCT = Location(Anywhere(None), (0,))
 
 
 class Writes:
@@ -78,7 +80,7 @@ class Writes:
         """Without the numbers. An unknown value counts only beside known references."""
         values = self.values(place)
         found = list(filter(is_reference, values))
-        return [*found, UNKNOWN] if found and UNKNOWN in values else found
+        return [*found, UNKNOWN] if found and (UNKNOWN in values or _TOUCHED in values) else found
 
     def mutexes_within(self, place: Location) -> list[Location]:
         """Those that lie in an object, or whose handles do."""
@@ -132,6 +134,10 @@ class Store:
                     vague = isinstance(member, (Unknown, Later)) or is_doubtful(inner)
                     self.writes.add(leaf, UNKNOWN if vague else member)
 
+    def touch(self, place: Location) -> None:
+        """Unseen code may write there. If it is a struct, the handles in it are taken to stay."""
+        self.writes.add(place, _TOUCHED)
+
     def create(self, mutex: Location, kind: MutexKind) -> None:
         self.writes.add(mutex.then(_CREATED), kind)
 
@@ -159,19 +165,22 @@ class Store:
         return self._ask(Writes.references, place)
 
     def copied_from(self, place: Location) -> list[Location]:
-        """The places whose value this one got when a struct around it was assigned."""
-        return [
-            source.then(*place.path[length:])
-            for length in range(len(place.path))
-            if Link.POINTEE not in place.path[length:]
-            for writes in self._rounds
-            for value in writes.cells.get(Location(place.root, place.path[:length]), ())
-            if (source := contents_of(value))
-        ]
+        """The places whose value this one got when a struct around it was assigned.
+
+        A struct of unknown origin may be a copy of any other.
+        """
+        sources = []
+        for length in range(len(place.path)):
+            if Link.POINTEE not in (rest := place.path[length:]):
+                for value in self.values(Location(place.root, place.path[:length])):
+                    if source := _ANY_STRUCT if value == UNKNOWN else contents_of(value):
+                        sources.append(source.then(*rest))
+        return sources
 
     def is_overwritten(self, place: Location) -> bool:
         """Whether something unknown is written to a struct or an array around it."""
-        return any(UNKNOWN in self.values(Location(place.root, place.path[:end])) for end in range(len(place.path)))
+        around = (self.values(Location(place.root, place.path[:end])) for end in range(len(place.path)))
+        return any(UNKNOWN in values or _TOUCHED in values for values in around)
 
     def kinds(self, mutex: Location) -> list[MutexKind]:
         """How a mutex was created. A call overrides an initializer."""

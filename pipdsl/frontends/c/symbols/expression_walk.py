@@ -18,7 +18,7 @@ from pipdsl.frontends.c.symbols.entities import (
     Write,
 )
 from pipdsl.frontends.c.symbols.index import Index
-from pipdsl.frontends.c.symbols.scan import NEW_MUTEX, Scan, arguments_of
+from pipdsl.frontends.c.symbols.scan import COPYING, NEW_MUTEX, Scan, arguments_of
 
 _FIELD = re.compile(r"(?:->|\.)\s*(\w+)")
 _STEPS = ("++", "--", "p++", "p--")
@@ -101,14 +101,21 @@ class ExpressionWalker:
                 names[0].addressed = True
 
     def assignment(self, node: c_ast.Assignment) -> None:
-        self.visit(node.lvalue)
+        address = self._names_in(node.lvalue)
         start = len(self._effects)
         sources = self._copied(node.rvalue)
         is_result = any(each is Role.LOCK or isinstance(each, Routine) for each in self._effects[start:])
         if names := self._write(node.lvalue):
             self._scan.results.update(names[-1:] if is_result else ())
-            self._scan.flow(names[-1], sources)
+            self._scan.flow(names[-1], [*sources, *names[:-1]])
             self._note_copy(node.rvalue, names)
+            if isinstance(node.lvalue, (c_ast.UnaryOp, c_ast.ArrayRef)):
+                self._scan.written_through.add(names[-1])
+        else:  # as in `*(c ? p : q) = x`, where any of the names may be the pointer
+            for name in address:
+                self._effects.append(Write((name,), indirect=True))
+                self._scan.flow(name, sources)
+                self._scan.written_through.add(name)
 
     def _note_copy(self, value: c_ast.Node | None, targets: Sequence[Hashable]) -> None:
         self._scan.copies += [(source, target) for source in self._carried(value) for target in targets]
@@ -141,6 +148,8 @@ class ExpressionWalker:
             return self._chain(node.name)
         if isinstance(node, (c_ast.UnaryOp, c_ast.Cast)):
             return self._chain(node.expr)
+        if isinstance(node, c_ast.BinaryOp) and node.op in ("+", "-"):
+            return self._chain(node.left) or self._chain(node.right)
         variable = self._scan.bindings.get(node)
         return (variable,) if isinstance(variable, Variable) else ()
 
@@ -156,6 +165,10 @@ class ExpressionWalker:
             self._effects.append(Pass(self._names_in(node.args)))
             if not self._scan.is_harmless(callee.name):
                 self._effects.append(Lend(self._carried(node.args)))
+            if callee.name in COPYING and len(arguments := arguments_of(node)) > 1:
+                for name in self._write(arguments[0])[-1:]:
+                    self._scan.flow(name, self._chain(arguments[1]))
+                    self._scan.written_through.add(name)
         else:
             self._scan.flow(PointerCall, self._names_in(node.name))
             self._effects.append(PointerCall())

@@ -56,9 +56,14 @@ class Relevance:
         self._follows_pointers = any(routine in eventful for routine in scan.addressed)
         self.settings = self._sources_of(scan.settings)
         """The names whose numbers may reach the API."""
+        self._copied_from: dict[Hashable, list[Hashable]] = {}
+        self._copied_to: dict[Hashable, list[Hashable]] = {}
+        for source, target in scan.copies:
+            self._copied_from.setdefault(target, []).append(source)
+            self._copied_to.setdefault(source, []).append(target)
         self._lent = self._lent_holders()
         pointers = [PointerCall] * self._follows_pointers
-        self.traced = self._sources_of([*self.settings, *scan.handles, *self._lent, *pointers])
+        self.traced = self._sources_of([*self.settings, *self._with_aliases(scan.handles), *self._lent, *pointers])
         """Those, and the names that may lead to a mutex or to a function that is called."""
         movers = [routine for routine in index.routines if any(map(self._moves_traced_value, routine.effects))]
         self.acting = self._callers_of([*self.locking, *self.creating, *movers])
@@ -91,15 +96,22 @@ class Relevance:
                 if Role.UNLOCK in effects and not any(each is Role.LOCK or isinstance(each, Jump) for each in effects):
                     yield from (name for name in routine.mentions[text.mentions] if not getattr(name, "owner", None))
 
+    def _copies_of(self, names: Iterable[Hashable]) -> dict[Hashable, None]:
+        return closure(names, lambda name: self._copied_to.get(name, ()))
+
+    def _with_aliases(self, names: Iterable[Hashable]) -> list[Hashable]:
+        """With the pointers through which they, or their sources, may be written."""
+        found = list(names)
+        while True:
+            traced = self._sources_of(found)
+            aliases = [n for n in self._copies_of(traced) if n in self._scan.written_through and n not in traced]
+            if not aliases:
+                return found
+            found += aliases
+
     def _lent_holders(self) -> dict[Name, None]:
         """The names that may hold a mutex, of those that are given to code outside the sources."""
-        sources: dict[Hashable, list[Hashable]] = {}
-        targets: dict[Hashable, list[Hashable]] = {}
-        for source, target in self._scan.copies:
-            sources.setdefault(target, []).append(source)
-            targets.setdefault(source, []).append(target)
-        seeds: list[Hashable] = [*self._scan.mutexes]
-        holders = closure(closure(seeds, lambda name: sources.get(name, ())), lambda name: targets.get(name, ()))
+        holders = self._copies_of(closure(self._scan.mutexes, lambda name: self._copied_from.get(name, ())))
         lends = (effect for routine in self._routines for effect in routine.effects if isinstance(effect, Lend))
         return dict.fromkeys(name for lend in lends for name in lend.names if name in holders)
 

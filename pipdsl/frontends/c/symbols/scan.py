@@ -16,6 +16,7 @@ from pipdsl.frontends.c.symbols.entities import (
 )
 
 LOOPS = (c_ast.For, c_ast.While, c_ast.DoWhile)
+COPYING = ("memcpy", "memmove", "__builtin_memcpy", "rt_memcpy")
 NEW_MUTEX = "new mutex"
 """The source of a copy that is the result of a creation."""
 
@@ -35,6 +36,8 @@ class Scan:
         """The flows, as source and target, that pass a value on unchanged."""
         self.mutexes: list[Name] = [NEW_MUTEX]
         """The names that spell a mutex, or what holds it, where it is created or locked."""
+        self.written_through: set[Name] = set()
+        """The pointers and arrays whose target is assigned as a whole."""
         self.results: set[Name] = set()
         """The names that receive what a lock call, or a function of the program, has to report."""
         self.handles: list[Name] = []
