@@ -2,7 +2,7 @@
 
 from pycparser import c_ast
 
-from pipdsl.frontends.c.flow import memory
+from pipdsl.frontends.c.flow import memory, sharing
 from pipdsl.frontends.c.flow.api_calls import call_api
 from pipdsl.frontends.c.flow.expressions import array_length, evaluate, evaluate_all, named
 from pipdsl.frontends.c.flow.frame import Frame, Results
@@ -120,7 +120,7 @@ def _hand_out(frame: Frame, state: State, value: Value, levels: int = _LEVELS) -
             for inner in member.parts.values():
                 _hand_out(frame, state, inner, levels)
         elif isinstance(member, Pointer) and levels:
-            contents = memory.peek(frame, state, member.target)
+            contents = sharing.peek(frame, state, member.target)
             _hand_out(frame, state, contents, levels - 1)
             if levels == _LEVELS and not member.target.is_pattern:
                 frame.run.store.touch(member.target)

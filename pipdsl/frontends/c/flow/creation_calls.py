@@ -2,7 +2,7 @@
 
 from analyzer.model.ir import Acquire, Protocol
 from pipdsl.frontends.c.apis.model import SYMBOL
-from pipdsl.frontends.c.flow import locking, memory
+from pipdsl.frontends.c.flow import locking, memory, sharing
 from pipdsl.frontends.c.flow.formulas import ApiCall
 from pipdsl.frontends.c.flow.frame import Results
 from pipdsl.frontends.c.flow.graph import Kind, Taking
@@ -64,7 +64,7 @@ def create_task(call: ApiCall) -> Results:
     symbol = call.arguments.get(SYMBOL)
     if isinstance(symbol, Pointer) and isinstance(symbol.target.root, Variable):
         properties.setdefault("name", symbol.target.root.name)
-    data = memory.argument_data(frame, call.state, arguments[0])
+    data = sharing.argument_data(frame, call.state, arguments[0])
     for argument in arguments:
         memory.share(frame, argument)
     place = frame.allocate(call.site)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pycparser import c_ast
 
-from pipdsl.frontends.c.flow import memory
+from pipdsl.frontends.c.flow import memory, sharing
 from pipdsl.frontends.c.flow.frame import Frame
 from pipdsl.frontends.c.flow.graph import Kind, Unfollowed
 from pipdsl.frontends.c.flow.locations import Anywhere, Link, Location, is_hidden
@@ -25,7 +25,7 @@ def lend(frame: Frame, state: State, site: c_ast.FuncCall, arguments: list[Value
         reason = f"{callee} is given a mutex, and its code is not in the sources"
         frame.emit(state, Kind.UNMODELLED, site, detail=Unfollowed(reason, True, mutexes))
     for place in objects:
-        contents = memory.peek(frame, state, place)
+        contents = sharing.peek(frame, state, place)
         for step in filter(is_hidden, contents.parts) if isinstance(contents, Record) else ():
             memory.store(frame, state, [place.then(step)], UNKNOWN)
 

@@ -6,19 +6,15 @@ from pipdsl.frontends.c.flow.frame import Frame
 from pipdsl.frontends.c.flow.locations import (
     Allocation,
     Anywhere,
-    Field,
     Link,
     Location,
     Root,
-    Special,
     contains,
-    is_hidden,
 )
+from pipdsl.frontends.c.flow.sharing import descend, load_shared, written_handles, written_numbers
 from pipdsl.frontends.c.flow.state import State
 from pipdsl.frontends.c.flow.values import (
-    UNKNOWN,
     Later,
-    MutexKind,
     OneOf,
     Pointer,
     Record,
@@ -29,16 +25,13 @@ from pipdsl.frontends.c.flow.values import (
     is_reference,
     members,
     one_of,
-    part,
     targets,
     with_part,
     without_numbers,
 )
 from pipdsl.frontends.c.symbols.entities import Name, Routine, Variable
 
-_MAX_COPIES = 64
 _MEMBERS_PER_STEP = 4
-_ROOT, _DATA = Field("root"), Field("data")
 
 
 def load(frame: Frame, state: State, places: list[Location]) -> Value:
@@ -58,12 +51,12 @@ def _load(frame: Frame, state: State, place: Location) -> Value:
     if (status := state.status_at(place)) is not None:
         return status
     root = place.root
-    value = _descend(frame.whole(state, root), place)
+    value = descend(frame.whole(state, root), place)
     if source := contents_of(value):
-        return _load_shared(frame, state, place if is_shared(frame, root) else source)
+        return load_shared(frame, state, place if is_shared(frame, root) else source)
     if isinstance(value, OneOf) and any(sources := [contents_of(each) for each in value.members]):
         pairs = zip(value.members, sources, strict=True)
-        value = one_of((_load_shared(frame, state, at) if at else each for each, at in pairs), value.origin, True)
+        value = one_of((load_shared(frame, state, at) if at else each for each, at in pairs), value.origin, True)
     if isinstance(value, (Unknown, Later)):
         return value
     if not is_shared(frame, root):
@@ -73,24 +66,12 @@ def _load(frame: Frame, state: State, place: Location) -> Value:
         return Unknown(place)
     others: list[Value] = []
     if any(map(is_reference, members(value))):
-        others = _written_handles(frame, state, place)
+        others = written_handles(frame, state, place)
     elif 0 in members(value) and place.last_name in frame.code.relevance.traced:
-        others = [each for each in _written_handles(frame, state, place) if isinstance(each, (Pointer, Routine))]
+        others = [each for each in written_handles(frame, state, place) if isinstance(each, (Pointer, Routine))]
+    elif place.last_name in frame.code.relevance.periods:  # it is read again for every job
+        others = written_numbers(frame, place)
     return one_of([value, *others], place, doubtful=True)
-
-
-def _written_handles(frame: Frame, state: State, place: Location) -> list[Value]:
-    return [*frame.run.store.references(place), *filter(is_reference, _copied(frame, state, place, {place}))]
-
-
-def peek(frame: Frame, state: State, place: Location) -> Value:
-    """What this thread last wrote there, or else the initializer."""
-    value = _descend(frame.whole(state, place.root), place)
-    if value == Unknown(place):
-        return _initial(frame, place)
-    if isinstance(value, Record) and value.rest == Unknown(place):
-        return Record(value.parts, _initial(frame, place))
-    return value
 
 
 def variables_holding(frame: Frame, state: State, value: Value) -> list[Location]:
@@ -101,83 +82,12 @@ def variables_holding(frame: Frame, state: State, value: Value) -> list[Location
     return [Location(root) for root in roots]
 
 
-def _descend(value: Value, place: Location) -> Value:
-    for step in place.path:
-        value = part(value, step)
-    return value
-
-
-def _initial(frame: Frame, place: Location) -> Value:
-    if place.root in frame.run.initial and Link.POINTEE not in place.path:
-        return _descend(frame.run.initial[place.root], place)
-    return Unknown(place)
-
-
 def _is_local(root: Root) -> bool:
     return isinstance(root, Variable) and root.owner is not None
 
 
 def is_shared(frame: Frame, root: Root) -> bool:
     return not _is_local(root) or root in frame.run.escaped
-
-
-def _load_shared(frame: Frame, state: State, place: Location) -> Value:
-    return _gather(frame, state, place, {place})
-
-
-def _gather(frame: Frame, state: State, place: Location, seen: set[Location]) -> Value:
-    """What is written there, or to the places not yet `seen` from which it is copied."""
-    root, store, relevance = place.root, frame.run.store, frame.code.relevance
-    if isinstance(root, Variable) and root.constant and root in frame.run.initial and Link.POINTEE not in place.path:
-        value = _initial(frame, place)
-        return Unknown(place) if value == UNKNOWN else value
-    name = place.last_name
-    followed = name not in relevance.unfollowed and store.is_followed(name)
-    if followed and (given := _task_argument(frame, state, place)) is not None:
-        return given
-    if name not in relevance.traced and not is_hidden(name):
-        return Unknown(place)
-    with_numbers = is_hidden(name) or (followed and name in relevance.settings and not store.is_overwritten(place))
-    values = store.values(place) if with_numbers else store.references(place)
-    values += _copied(frame, state, place, seen)
-    initial = _initial(frame, place)
-    if initial == Unknown(place):
-        is_zero = isinstance(root, Variable) and root.defined and not root.owner and Link.POINTEE not in place.path
-        initial = 0 if is_zero else initial
-    is_set_up = initial == 0 and values and not (with_numbers and frame.run.thread.entry in store.writers(place))
-    if initial != Unknown(place) and not isinstance(initial, (Record, MutexKind)) and not is_set_up:
-        values += [each for each in members(initial) if with_numbers or is_reference(each)]
-    if isinstance(root, Anywhere) and not any(map(is_reference, values)):
-        return Unknown(place)
-    return one_of(values, place, doubtful=True)
-
-
-def _copied(frame: Frame, state: State, place: Location, seen: set[Location]) -> list[Value]:
-    values: list[Value] = []
-    for source in frame.run.store.copied_from(place):
-        if source not in seen:
-            seen.add(source)
-            frame.run.effort.add(1)
-            values += members(_gather(frame, state, source, seen) if len(seen) <= _MAX_COPIES else UNKNOWN)
-    return values
-
-
-def _task_argument(frame: Frame, state: State, place: Location) -> int | None:
-    """A number that the task was given behind its argument, provided that nothing ever writes another there."""
-    given = frame.whole(state, Special.TASK_ARGUMENT)
-    if not isinstance(given, Record) or given.parts[_ROOT] != Pointer(Location(place.root)) or place.is_pattern:
-        return None
-    value = _descend(given.parts[_DATA], place)
-    return value if isinstance(value, int) and set(frame.run.store.values(place)) <= {value} else None
-
-
-def argument_data(frame: Frame, state: State, argument: Value) -> Value:
-    """What a new task finds behind its argument."""
-    if not isinstance(argument, Pointer) or argument.target.is_pattern:
-        return UNKNOWN
-    place = argument.target
-    data = with_part(UNKNOWN, place.path, peek(frame, state, place))
-    return Record({_ROOT: Pointer(Location(place.root)), _DATA: data}, UNKNOWN)
 
 
 def store(frame: Frame, state: State, places: list[Location], value: Value, initializes: bool = False) -> None:
@@ -242,7 +152,7 @@ def _store_maybe(frame: Frame, state: State, place: Location, value: Value) -> N
         prefix = Location(place.root, place.path[: place.path.index(Link.ANY_INDEX)])
         place, value = prefix, Unknown(prefix)
     else:
-        value = one_of([_descend(frame.whole(state, place.root), place), value])
+        value = one_of([descend(frame.whole(state, place.root), place), value])
     state.memory[place.root] = with_part(frame.whole(state, place.root), place.path, value)
 
 
@@ -257,7 +167,7 @@ def copy(frame: Frame, state: State, target: Value, source: Value) -> None:
     """Bytes are copied, so the target may now hold the source's handles. A pointer into an array reaches all of it."""
     share(frame, target)
     for origin in map(_any_element, targets(source)):
-        value = _load_shared(frame, state, origin)
+        value = load_shared(frame, state, origin)
         is_handle = any(isinstance(each, (Pointer, Routine)) for each in members(value))
         for place in targets(target):
             if not isinstance(place.root, Anywhere):
@@ -300,7 +210,7 @@ def spoil(frame: Frame, state: State, value: Value, unknown: Unknown) -> None:
         whole = frame.whole(state, root)
         if whole != Unknown(Location(root)):
             rest = Unknown(place) if is_shared(frame, root) else unknown
-            state.memory[root] = with_part(whole, path, without_numbers(_descend(whole, place), rest))
+            state.memory[root] = with_part(whole, path, without_numbers(descend(whole, place), rest))
         if _is_local(root):
             _forget_within(state, place)
         state.forget_answers(place)

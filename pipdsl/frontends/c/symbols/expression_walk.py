@@ -200,6 +200,8 @@ class ExpressionWalker:
                 self._scan.mutexes += [name for key in _MUTEX_KEYS for name in given.get(key, ())]
                 self._scan.results.update(given.get("status", ())[-1:])
             used = [each for role, each in zip(rule.arguments, names, strict=False) if role != "_"]
+            if rule.role is Role.PERIODIC_WAIT:
+                self._scan.periods += _flat(used)
             if rule.role in _ROLES_WITH_SETTINGS:
                 self._scan.settings += [*_flat(used), *_fields(rule.properties.values())]
             elif rule.role in _ROLES_WITH_HANDLES and "mutex" in rule.arguments[: len(names)]:

@@ -54,13 +54,14 @@ class Relevance:
         self.creating = self._with_role(CREATING)
         eventful = self._with_role(frozenset(Role) - {Role.HELPER})
         self._follows_pointers = any(routine in eventful for routine in scan.addressed)
-        self.settings = self._sources_of(scan.settings)
-        """The names whose numbers may reach the API."""
         self._copied_from: dict[Hashable, list[Hashable]] = {}
         self._copied_to: dict[Hashable, list[Hashable]] = {}
         for source, target in scan.copies:
             self._copied_from.setdefault(target, []).append(source)
             self._copied_to.setdefault(source, []).append(target)
+        self.settings = self._sources_of(self._with_aliases(scan.settings))
+        """The names whose numbers may reach the API."""
+        self.periods = self._sources_of(scan.periods)
         self._lent = self._lent_holders()
         pointers = [PointerCall] * self._follows_pointers
         self.traced = self._sources_of([*self.settings, *self._with_aliases(scan.handles), *self._lent, *pointers])
@@ -76,8 +77,8 @@ class Relevance:
             if routine not in self.relevant
             for effect in routine.effects
             if isinstance(effect, Write)
-        } | index.volatile_fields
-        """The names that are written by code that is not interpreted."""
+        }.union(index.volatile_fields, scan.published)
+        """The names that code which is not interpreted writes, or may write."""
         self.guards = {name for routine in self.locking for name in self._tested_for_unlock(routine)}
         """The shared names that decide whether a lock is released."""
         self._callback_arities = {_arity(routine) for routine in scan.addressed if routine in self.locking}

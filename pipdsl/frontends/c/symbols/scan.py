@@ -44,6 +44,10 @@ class Scan:
         """The names that reach lock and unlock calls."""
         self.settings: list[Name] = ["_core"]
         """Those that reach the calls that create, that set priorities and that give periods."""
+        self.periods: list[Name] = []
+        """Only those that give periods."""
+        self.published: set[Name] = set()
+        """The names whose address is in an initializer, such as a table of parameters."""
         self.entries: set[Routine] = set()
         """Functions that are named in a call that creates a task."""
         self.addressed: dict[Routine, None] = {}

@@ -33,7 +33,9 @@ def scan_program(index: Index, rules: Mapping[str, Sequence[Rule]], is_harmless:
         _Walker(scan, index, rules, file_level(scope)).visit(enumerator.base)
     for variable in list(index.variables):
         if variable.scope is not None:
-            _Walker(scan, index, rules, file_level(variable.scope)).initializer(variable)
+            definition = file_level(variable.scope)
+            _Walker(scan, index, rules, definition).initializer(variable)
+            scan.published.update(effect.names[-1] for effect in definition.effects if isinstance(effect, Write))
     for routine in index.routines:
         _Walker(scan, index, rules, routine).function()
     for routine in scan.addressed:

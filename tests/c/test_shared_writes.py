@@ -1,14 +1,14 @@
-"""A handle is first B, and some write makes it A. The reader must be seen to take A, whichever way the write goes."""
+"""Handles, periods and priorities that other code changes: whichever way the write goes, it must be seen."""
 
 import pytest
 
-from tests.support.c_programs import one_task
+from tests.support.c_programs import FREERTOS, load, one_task
 
 DECLARED = """struct box { int n; SemaphoreHandle_t m; } a, b, boxes[4], *box;
 SemaphoreHandle_t h, hs[2], others[2], *slot; QueueHandle_t queue;"""
 NEVER_LOCKS = "\n/* @pip calls=none */ "
 
-# What start-up code does, what the writer does, and what the reader does.
+# A handle is first B, then A. What start-up code does, then the writer, then the reader.
 CASES = {
     "after its own write": ("", "h = A;", "h = B; f(); use(h);"),
     "after its own null": ("", "h = A;", "h = 0; f(); use(h);"),
@@ -37,3 +37,43 @@ def test_the_new_handle_is_taken(start_up, other, body, other_first):
         "", f"{DECLARED} void init(void) {{ {start_up} }}{writer + reader if other_first else reader + writer}"
     )
     assert "A" in next(task for task in system.tasks if task.name == "reader").resources
+
+
+PERIODS = {
+    "nobody": ("int k;", "", "k = 100;", 100),
+    "directly": ("int k;", "k = 5;", "k = 100;", None),
+    "through a pointer": ("int k = 100, *p;", "p = &k; *p = 5;", "", None),
+    "through a pointer to a local": ("int *p;", "*p = 5;", "int k = 100; p = &k;", None),
+    "through a table that unseen code has": ("int k = 100, *table[] = {&k};", "publish(table);", "", None),
+}
+
+
+@pytest.mark.parametrize(("declared", "other", "before", "period"), PERIODS.values(), ids=PERIODS)
+def test_a_period_is_known_only_if_nobody_changes_it(declared, other, before, period):
+    system = load(
+        f"""{declared}
+        /* @pip task priority=2 wcet=1ms */
+        void t(void *arg) {{ {before} for (;;) vTaskDelayUntil(&last, pdMS_TO_TICKS(k)); }}
+        /* @pip task priority=1 */ void writer(void *arg) {{ {other} }}"""
+    )
+    assert system.tasks[0].period == period
+
+
+def test_a_priority_is_changed_through_a_pointer():
+    system = load(
+        FREERTOS
+        + """int level = 1, *p; void aim(void) { p = &level; } void raise(void) { *p = 5; }
+        void work(void *arg) { use(A); }
+        int main(void) { aim(); raise(); xTaskCreate(work, "w", 9, 0, level, 0); }"""
+    )
+    assert system.tasks[0].shown_priority in (5, None)
+
+
+def test_a_callback_that_creates_tasks_is_assumed_to_run_once():
+    system = load(
+        FREERTOS
+        + """void work(void *arg) { use(A); }
+        void on_connect(void) { xTaskCreate(work, "w", 9, 0, 1, 0); }
+        int main(void) { listen_with(on_connect); }"""
+    )
+    assert "The callbacks that create tasks are called once (on_connect)." in system.assumptions
