@@ -77,3 +77,15 @@ def test_a_callback_that_creates_tasks_is_assumed_to_run_once():
         int main(void) { listen_with(on_connect); }"""
     )
     assert "The callbacks that create tasks are called once (on_connect)." in system.assumptions
+
+
+@pytest.mark.parametrize(("second", "names"), [("a", {"a->m"}), ("b", {"dev->m"})])
+def test_two_names_for_a_block_from_an_unknown_allocator_are_one_mutex(second, names):
+    system = load(
+        f"""struct dev {{ pthread_mutex_t m; }} *a, *b;
+        void init(void) {{ a = my_alloc(8); pthread_mutex_init(&a->m, 0); b = a; }}
+        /* @pip task priority=2 */ void t(void) {{ pthread_mutex_lock(&a->m); pthread_mutex_unlock(&a->m); }}
+        /* @pip task priority=1 */
+        void u(void) {{ pthread_mutex_lock(&{second}->m); pthread_mutex_unlock(&{second}->m); }}"""
+    )
+    assert set(system.resources) == names

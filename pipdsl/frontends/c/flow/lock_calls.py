@@ -47,12 +47,23 @@ def _candidates(call: ApiCall) -> list[Location]:
 def _meanings(call: ApiCall, place: Location) -> list[Location]:
     """A place where no mutex was created may be another name for one where it was."""
     store, path = call.frame.run.store, place.path
-    if place.is_pattern or store.kinds(place):
+    if place.is_pattern:
         return [place]
+    if store.kinds(place):
+        return _behind_unknown_pointer(store, place) or [place]
     holder = Location(place.root, path[:-2]) if path[-2:] == (Link.POINTEE, 0) else place
     if Link.POINTEE in holder.path:
         return [place, *_lookalikes(store, holder.path[-1])]
     return store.created_at(holder) or [place]
+
+
+def _behind_unknown_pointer(store: Store, place: Location) -> list[Location]:
+    """Two variables that are given what unseen code returns may point to one object."""
+    pointers = (Location(place.root, place.path[:end]) for end, step in enumerate(place.path) if step is Link.POINTEE)
+    if not any(UNKNOWN in store.values(pointer) for pointer in pointers):
+        return []
+    store.note_locked(place)
+    return [each for each in store.mutexes(place) if each.is_pattern and len(store.locked(each)) > 1]
 
 
 def _lookalikes(store: Store, field: Step) -> list[Location]:

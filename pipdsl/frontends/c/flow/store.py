@@ -152,6 +152,10 @@ class Store:
         if not mutex.is_pattern:
             self.writes.add(mutex.then(_LOCKED), 1)
 
+    def locked(self, pattern: Location) -> list[Location]:
+        """One mark for each locked mutex that a pattern may stand for."""
+        return self._ask(Writes.places, pattern.then(_LOCKED))
+
     def mutexes_within(self, place: Location) -> list[Location]:
         return self._ask(Writes.mutexes_within, place)
 
