@@ -218,6 +218,10 @@ class Store:
             set(query(self.writes, place)) <= set(answer) for (query, place), (_, answer) in self._answers.items()
         )
 
+    def repeats(self) -> bool:
+        """Whether this round wrote just what the last one did, so that the next would too."""
+        return len(self._rounds) > 1 and self.writes.cells == self._rounds[1].cells
+
     def is_settled(self) -> bool:
         """Whether every answer was what this round's writes, and only those, now give."""
         return not self._wavered and all(

@@ -43,7 +43,8 @@ def interpret(code: Codebase) -> Run:
             used_as_lock = {each: v or run.used_as_lock.get(each, False) for each, v in used_as_lock.items()}
         as_assumed = all(run.used_as_lock.get(each, not run.semaphores[each]) == v for each, v in used_as_lock.items())
         is_whole = not run.created_anonymously and not run.effort.is_exhausted
-        if as_assumed and not recursive and is_whole and run.store.is_settled():
+        is_steady = run.store.is_settled() or (run.store.repeats() and run.store.is_complete())
+        if as_assumed and not recursive and is_whole and is_steady:
             break
         if number == _MAX_ROUNDS:
             run.is_unsettled = not as_assumed or run.created_anonymously or not run.store.is_complete()

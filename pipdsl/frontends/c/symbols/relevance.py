@@ -7,7 +7,18 @@ from pycparser import c_ast
 
 from pipdsl.frontends.c.apis.model import Role
 from pipdsl.frontends.c.reading.program import Function
-from pipdsl.frontends.c.symbols.entities import Declare, Effect, Jump, Lend, Name, Pass, PointerCall, Routine, Write
+from pipdsl.frontends.c.symbols.entities import (
+    Declare,
+    Effect,
+    Jump,
+    Lend,
+    Name,
+    Pass,
+    PointerCall,
+    Routine,
+    Variable,
+    Write,
+)
 from pipdsl.frontends.c.symbols.index import Index
 from pipdsl.frontends.c.symbols.scan import Scan
 
@@ -33,6 +44,16 @@ def closure(seeds: Iterable[T], neighbours: Callable[[T], Iterable[T]]) -> dict[
 
 def _arity(routine: Routine) -> int | None:
     return sum(bool(each.name) for each in routine.parameters) if isinstance(routine.definition, Function) else None
+
+
+def _is_worth_aliasing(name: Hashable) -> bool:
+    """Not text, such as a task's name, nor an undeclared constant, such as `NULL`."""
+    if not isinstance(name, Variable):
+        return True
+    type_ = name.type
+    while isinstance(type_, (c_ast.ArrayDecl, c_ast.PtrDecl, c_ast.TypeDecl)):
+        type_ = type_.type
+    return name.span is not None and getattr(type_, "names", None) != ["char"]
 
 
 class Relevance:
@@ -105,7 +126,8 @@ class Relevance:
         found = list(names)
         while True:
             traced = self._sources_of(found)
-            aliases = [n for n in self._copies_of(traced) if n in self._scan.written_through and n not in traced]
+            copies = self._copies_of(filter(_is_worth_aliasing, traced))
+            aliases = [name for name in copies if name in self._scan.written_through and name not in traced]
             if not aliases:
                 return found
             found += aliases
