@@ -5,7 +5,7 @@ import pytest
 from tests.support.c_programs import FREERTOS, load, one_task
 
 DECLARED = """struct box { int n; SemaphoreHandle_t m; } a, b, boxes[4], *box;
-SemaphoreHandle_t h, hs[2], others[2], *slot; QueueHandle_t queue;"""
+SemaphoreHandle_t h, hs[2], others[2], *slot; QueueHandle_t queue; union { SemaphoreHandle_t x, y; } either;"""
 NEVER_LOCKS = "\n/* @pip calls=none */ "
 
 # A handle is first B, then A. What start-up code does, then the writer, then the reader.
@@ -24,6 +24,7 @@ CASES = {
     "pointer with an offset": ("hs[1] = B; slot = hs;", "*(slot + 1) = A;", "use(hs[1]);"),
     "pointer to a local": ("", "*slot = A;", "SemaphoreHandle_t mine = B; slot = &mine; f(); use(mine);"),
     "other name for a struct": ("b.m = B; box = &b;", "box->m = A;", "use(b.m);"),
+    "other member of a union": ("either.y = B;", "either.x = A;", "use(either.y);"),
     "other name for a block": ("", "box->m = A;", "struct box *p = malloc(8); p->m = B; box = p; f(); use(p->m);"),
 }
 

@@ -30,15 +30,25 @@ from pipdsl.frontends.c.flow.values import (
     without_numbers,
 )
 from pipdsl.frontends.c.symbols.entities import Name, Routine, Variable
+from pipdsl.frontends.c.symbols.types import Layout
 
 _MEMBERS_PER_STEP = 4
 
 
 def load(frame: Frame, state: State, places: list[Location]) -> Value:
-    values = [_load(frame, state, place) for place in places]
+    values = [_with_overlaid(frame, place, _load(frame, state, place)) for place in places]
     if len(values) != 1 or isinstance(values[0], OneOf):
         frame.run.effort.add(len(values[1:]) + sum(len(members(value)) for value in values) // _MEMBERS_PER_STEP)
     return values[0] if len(values) == 1 else one_of(values, doubtful=any(map(is_doubtful, values)))
+
+
+def _with_overlaid(frame: Frame, place: Location, value: Value) -> Value:
+    """A handle in a union may have been replaced through another member."""
+    if not place.path or getattr(place.path[-1], "layout", None) is not Layout.IN_UNION:
+        return value
+    known = [each for each in members(value) if isinstance(each, Pointer)]
+    others = [each for each in map(Pointer, frame.run.store.created_at(place)) if each not in known] if known else []
+    return one_of([value, *others], place, doubtful=True) if others else value
 
 
 def load_struct(frame: Frame, state: State, places: list[Location]) -> Value:

@@ -76,6 +76,7 @@ def _standing_assumptions(run: Run, tasks: list[Task]) -> Iterator[str]:
     yield "No task is suspended or deleted by another, or stops in an empty endless loop, while it holds a lock."
     yield "The sources create every task that can block these tasks or preempt them."
     yield "Each call that sets up a mutex has run before the mutex is used."
+    yield "No handle is replaced through a cast of its struct, or by way of what unseen code returns or passes in."
     yield "Creating a mutex, unlocking, and a lock that waits forever do not fail."
     yield "A condition that decides whether a lock is taken keeps its value until the matching unlock."
     if any(isinstance(step, Wait) and step.duration for task in tasks for step in walk(task.body)):
