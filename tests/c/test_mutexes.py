@@ -129,6 +129,7 @@ def test_handles_that_never_settle_give_no_result():
     system = one_task("use(h0);", f"{declared} {chain} void last(void) {{ h40 = A; }}")
     assert shapes(system)["t"].endswith("unmodelled")
     assert codes(system).count("too-complex") == 1
+    assert set(codes(system)) == {"too-complex", "assumed-mutex", "unresolved-mutex"}
 
 
 def test_static_mutexes_of_one_name_stay_apart():

@@ -67,7 +67,7 @@ def test_a_priority_is_changed_through_a_pointer():
         void work(void *arg) { use(A); }
         int main(void) { aim(); raise(); xTaskCreate(work, "w", 9, 0, level, 0); }"""
     )
-    assert system.tasks[0].shown_priority in (5, None)
+    assert system.tasks[0].shown_priority == 5
 
 
 def test_a_callback_that_creates_tasks_is_assumed_to_run_once():

@@ -27,16 +27,8 @@ from pipdsl.frontends.spelling import remedy_for_unknown
 _SIGNATURE = re.compile(r"\s*([A-Za-z_]\w*)\s*(?:\(\s*((?:[A-Za-z_]\w*\s*,\s*)*[A-Za-z_]\w*)?\s*\))?\s*", re.ASCII)
 _KEYS = (
     *("name", "kernel", "more_urgent", "kernel_signs", "constants", "opaque", "settings", "tick_rate", "structs"),
-    *(
-        "levels",
-        "cores",
-        "startup",
-        "handlers",
-        "harmless",
-        "priority_help",
-        "defaults",
-        *(role.value for role in Role),
-    ),
+    *("levels", "cores", "startup", "handlers", "harmless", "priority_help", "defaults"),
+    *(role.value for role in Role),
 )
 _DIRECTIONS = ("higher", "lower")
 _ALL_PROPERTIES = tuple(dict.fromkeys(key for keys in (COMMON_PROPERTIES, *PROPERTIES.values()) for key in keys))

@@ -122,6 +122,9 @@ class Location(NamedTuple):
         return isinstance(self.root, Anywhere) and self.last_name is None
 
 
+ANY_OBJECT = Location(Anywhere(None), (0,))
+
+
 def is_hidden(step: object) -> bool:
     """Whether it is a field in which an API table keeps its own state."""
     return isinstance(step, str) and step.startswith("_")

@@ -21,6 +21,7 @@ from pipdsl.frontends.c.flow.values import (
     Unknown,
     Value,
     contents_of,
+    is_address,
     is_doubtful,
     is_reference,
     members,
@@ -78,7 +79,7 @@ def _load(frame: Frame, state: State, place: Location) -> Value:
     if any(map(is_reference, members(value))):
         others = written_handles(frame, state, place)
     elif 0 in members(value) and place.last_name in frame.code.relevance.traced:
-        others = [each for each in written_handles(frame, state, place) if isinstance(each, (Pointer, Routine))]
+        others = list(filter(is_address, written_handles(frame, state, place)))
     elif place.last_name in frame.code.relevance.periods:  # it is read again for every job
         others = written_numbers(frame, place)
     return one_of([value, *others], place, doubtful=True)
@@ -178,7 +179,7 @@ def copy(frame: Frame, state: State, target: Value, source: Value) -> None:
     share(frame, target)
     for origin in map(_any_element, targets(source)):
         value = load_shared(frame, state, origin)
-        is_handle = any(isinstance(each, (Pointer, Routine)) for each in members(value))
+        is_handle = any(map(is_address, members(value)))
         for place in targets(target):
             if not isinstance(place.root, Anywhere):
                 frame.run.store.write(_any_element(place), value if is_handle else Unknown(origin))

@@ -125,6 +125,10 @@ class Run:
         """The functions that were passed to code outside the sources."""
         self._events: dict[Hashable, Event] = {}
 
+    def is_creating_callback(self, thread: Thread) -> bool:
+        """Whether unseen code calls it through a pointer, and it makes tasks."""
+        return thread.origin is Origin.OUTSIDE and thread.entry in self.code.scan.addressed and bool(thread.creations)
+
     def is_many(self, mutex: Location) -> bool:
         """Whether it stands for several mutexes. A handle that is made again and again into one variable is one."""
         root = mutex.root

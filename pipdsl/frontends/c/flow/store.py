@@ -8,7 +8,16 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
-from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, contains, may_start_together, overlap
+from pipdsl.frontends.c.flow.locations import (
+    ANY_OBJECT,
+    Anywhere,
+    Field,
+    Link,
+    Location,
+    contains,
+    may_start_together,
+    overlap,
+)
 from pipdsl.frontends.c.flow.values import (
     MAX_NUMBERS,
     UNKNOWN,
@@ -34,9 +43,9 @@ _CREATED = Field("_created")
 _INITIALIZED = Field("_initialized")
 _LOCKED = Field("_locked")
 _WRITERS = Field("_writers")
-_MARKS = (_CREATED, _INITIALIZED, _LOCKED)
+_MADE = (_CREATED, _INITIALIZED)
+_MARKS = (*_MADE, _LOCKED)
 _TOUCHED = Unknown("touched")
-_ANY_STRUCT = Location(Anywhere(None), (0,))
 
 
 class Writes:
@@ -80,7 +89,7 @@ class Writes:
         """Without the numbers. An unknown value counts only beside known references."""
         values = self.values(place)
         found = list(filter(is_reference, values))
-        return [*found, UNKNOWN] if found and (UNKNOWN in values or _TOUCHED in values) else found
+        return [*found, UNKNOWN] if found and _has_unknown(values) else found
 
     def mutexes_within(self, place: Location) -> list[Location]:
         """Those that lie in an object, or whose handles do."""
@@ -93,7 +102,7 @@ class Writes:
         """The created mutexes that may lie at this address, or whose handles may."""
         found = []
         for each in self._places.get(place.root, ()):
-            if each.path[-1:] in ((_CREATED,), (_INITIALIZED,)):
+            if _marks_made_mutex(each):
                 holder = Location(each.root, each.path[:-1])
                 mutexes = [holder]
             else:
@@ -103,10 +112,18 @@ class Writes:
         return found
 
     def _is_created(self, mutex: Location) -> bool:
-        return mutex.then(_CREATED) in self.cells or mutex.then(_INITIALIZED) in self.cells
+        return any(mutex.then(mark) in self.cells for mark in _MADE)
 
 
 Query = Callable[[Writes, Location], list[T]]
+
+
+def _marks_made_mutex(place: Location) -> bool:
+    return bool(place.path) and place.path[-1] in _MADE
+
+
+def _has_unknown(values: list[Value]) -> bool:
+    return UNKNOWN in values or _TOUCHED in values
 
 
 def _key(pattern: Location) -> Hashable:
@@ -177,14 +194,14 @@ class Store:
         for length in range(len(place.path)):
             if Link.POINTEE not in (rest := place.path[length:]):
                 for value in self.values(Location(place.root, place.path[:length])):
-                    if source := _ANY_STRUCT if value == UNKNOWN else contents_of(value):
+                    if source := ANY_OBJECT if value == UNKNOWN else contents_of(value):
                         sources.append(source.then(*rest))
         return sources
 
     def is_overwritten(self, place: Location) -> bool:
         """Whether something unknown is written to a struct or an array around it."""
         around = (self.values(Location(place.root, place.path[:end])) for end in range(len(place.path)))
-        return any(UNKNOWN in values or _TOUCHED in values for values in around)
+        return any(map(_has_unknown, around))
 
     def kinds(self, mutex: Location) -> list[MutexKind]:
         """How a mutex was created. A call overrides an initializer."""
@@ -193,11 +210,11 @@ class Store:
 
     def mutexes(self, pattern: Location) -> list[Location]:
         """The created mutexes that a pattern may stand for."""
-        places = [each for step in (_CREATED, _INITIALIZED) for each in self._ask(Writes.places, pattern.then(step))]
+        places = [each for step in _MADE for each in self._ask(Writes.places, pattern.then(step))]
         return list(dict.fromkeys(Location(place.root, place.path[:-1]) for place in places))
 
     def all_mutexes(self) -> list[Location]:
-        marked = (place for place in self.writes.cells if place.path[-1:] in ((_CREATED,), (_INITIALIZED,)))
+        marked = (place for place in self.writes.cells if _marks_made_mutex(place))
         return [Location(place.root, place.path[:-1]) for place in marked]
 
     def is_followed(self, name: Name | None) -> bool:

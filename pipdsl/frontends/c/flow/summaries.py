@@ -41,7 +41,7 @@ _MAX_SURVEYS = 100
 
 
 def call_function(frame: Frame, site: c_ast.Node, state: State, callee: Routine, given: list[Value]) -> Results | None:
-    """None if the call is a recursion that cannot be followed."""
+    """None if the call is a recursion that cannot be followed, or a survey leaves it out."""
     arguments = _simplified(frame, callee, given)
     active = [each for each in frame.lineage() if each.routine is callee] if frame.run.active[callee] else []
     if active and frame.run.effort.is_survey:
@@ -85,9 +85,10 @@ def _summary(
 
 def _simplified(frame: Frame, callee: Routine, given: list[Value]) -> tuple[Value, ...]:
     arguments: list[Value] = []
+    is_popular, analyses = _is_popular(frame, callee), _analyses(frame, callee)
     for parameter, value in zip(callee.parameters, chain(given, repeat(UNKNOWN)), strict=False):
         value = fitted(frame, value, parameter.type) if parameter.name else UNKNOWN
-        if _is_popular(frame, callee) and not _is_worth_passing(frame, parameter, value, _analyses(frame, callee)):
+        if is_popular and not _is_worth_passing(frame, parameter, value, analyses):
             value = UNKNOWN
         arguments.append(Unknown(parameter) if value == UNKNOWN else value)
     return tuple(arguments)

@@ -66,7 +66,6 @@ class _Round:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._code = run.code
-        self._units = {unit.path for unit in run.code.program.units}
         self._entries: set[Routine] = set()
         self._twins: defaultdict[Hashable, list[Thread]] = defaultdict(list)
         """By creation call and entry. A round that has exhausted its effort adds no third."""
@@ -118,7 +117,7 @@ class _Round:
         if routine in scan.addressed or routine in scan.entries or set(relevance.callers[routine]) - {routine}:
             return False
         is_static = routine.definition is not None and routine.definition.static
-        is_handler = routine.scope.file.path in self._units and self._code.is_handler(routine)
+        is_handler = routine.scope.file.path in self._code.program.unit_paths and self._code.is_handler(routine)
         return not is_static or routine in relevance.creating or _is_kept(routine) or is_handler
 
     def _is_called_unseen(self, routine: Routine) -> bool:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, TypeAlias, TypeGuard
 
 from analyzer.model.ir import Protocol
-from pipdsl.frontends.c.flow.locations import Anywhere, Field, Link, Location, Step, is_hidden
+from pipdsl.frontends.c.flow.locations import ANY_OBJECT, Anywhere, Field, Link, Location, Step, is_hidden
 from pipdsl.frontends.c.symbols.entities import Routine
 
 MAX_NUMBERS = 16
@@ -113,9 +113,13 @@ def contents_of(value: Value) -> Location | None:
     return value.origin if isinstance(value, Unknown) and isinstance(value.origin, Location) else None
 
 
+def is_address(value: Value) -> bool:
+    return isinstance(value, (Pointer, Routine))
+
+
 def is_reference(value: Value) -> bool:
     """Whether it may lead to a mutex or a function."""
-    return isinstance(value, (Pointer, Routine)) or contents_of(value) is not None
+    return is_address(value) or contents_of(value) is not None
 
 
 def is_doubtful(value: Value) -> bool:
@@ -217,7 +221,7 @@ def _widened(value: Value, known: int) -> Value:
     if isinstance(value, Pointer) and known > MAX_NUMBERS:
         path = tuple(Link.ANY_INDEX if isinstance(step, int) else step for step in value.target.path)
         return Pointer(Location(value.target.root, path))
-    return value if isinstance(value, (Pointer, Routine)) else UNKNOWN
+    return value if is_address(value) else UNKNOWN
 
 
 def _join_records(old: Value, new: Value, origin: Hashable, widen: bool) -> Value:
@@ -292,4 +296,4 @@ def _pointee(origin: Hashable) -> Location:
     fields = [step for step in origin.path if isinstance(step, Field)]
     if origin.path.count(Link.POINTEE) < _MAX_LINKS and len(set(fields)) == len(fields):
         return origin.then(Link.POINTEE, 0)
-    return Location(Anywhere(None), (0,))
+    return ANY_OBJECT

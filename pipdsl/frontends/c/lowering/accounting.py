@@ -14,7 +14,7 @@ from pipdsl.frontends.c.reading.program import Fate, Occurrence, Skipped, Unpars
 def unaccounted(run: Run) -> Iterator[Diagnostic]:
     code = run.code
     reached = {span_of(site.name if isinstance(site, c_ast.FuncCall) else site)[:3] for site in run.reached}
-    units = {unit.path for unit in code.program.units}
+    units = code.program.unit_paths
     reported: set[Skipped] = set()
     for each in code.program.occurrences:
         if each.name in code.rules and (each.fate is not Fate.PARSED or each.span[:3] not in reached):
@@ -62,7 +62,7 @@ def _skipped_callers(run: Run, reported: set[Skipped]) -> Iterator[Diagnostic]:
     """Skipped text can also lock by calling a function of the program."""
     relevance = run.code.relevance
     acting = {routine.name for routine in (*relevance.locking, *relevance.creating)} - {"main"}
-    units = {unit.path for unit in run.code.program.units}
+    units = run.code.program.unit_paths
     for region in run.code.program.skipped:
         called = sorted(region.mentions & acting) if region not in reported and region.span.file in units else []
         if called:

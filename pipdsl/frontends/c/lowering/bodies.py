@@ -20,8 +20,8 @@ from pipdsl.frontends.c.lowering.parts import Algebra, Parts, body_of
 from pipdsl.frontends.c.lowering.paths import all_paths, leading_to
 from pipdsl.frontends.c.lowering.times import time_of
 from pipdsl.frontends.c.lowering.view import ThreadView
+from pipdsl.frontends.c.reading.program import LOOPS
 from pipdsl.frontends.c.symbols.relevance import closure
-from pipdsl.frontends.c.symbols.scan import LOOPS
 
 _START, _END, _NEVER = (Event(Kind.END, None, ()) for _ in range(3))
 _LEVELS_PER_SECTION = 3

@@ -9,7 +9,7 @@ from analyzer.model.ir import System, Task, TaskKind, Wait, walk
 from pipdsl.frontends.c.figures.facts import Gap
 from pipdsl.frontends.c.flow.graph import Kind
 from pipdsl.frontends.c.flow.names import MutexNames
-from pipdsl.frontends.c.flow.run import Origin, Run
+from pipdsl.frontends.c.flow.run import Run
 from pipdsl.frontends.c.lowering import codes
 from pipdsl.frontends.c.lowering.accounting import unaccounted
 from pipdsl.frontends.c.lowering.durations import Durations
@@ -81,8 +81,7 @@ def _standing_assumptions(run: Run, tasks: list[Task]) -> Iterator[str]:
     yield "A condition that decides whether a lock is taken keeps its value until the matching unlock."
     if any(isinstance(step, Wait) and step.duration for task in tasks for step in walk(task.body)):
         yield "A sleep or a timeout lasts no longer than asked."
-    callbacks = [each.entry for each in run.threads if each.origin is Origin.OUTSIDE and each.creations]
-    if names := sorted({each.name for each in callbacks if each in run.code.scan.addressed and each}):
+    if names := sorted({each.entry.name for each in run.threads if each.entry and run.is_creating_callback(each)}):
         yield f"The callbacks that create tasks are called once ({', '.join(names)})."
     graphs = [thread.graph for thread in run.threads if thread.graph]
     if not run.code.tick and run.code.kernel != "linux" and any(each.of_kind(Kind.PERIODIC_WAIT) for each in graphs):

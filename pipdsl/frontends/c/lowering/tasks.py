@@ -104,9 +104,8 @@ class TaskBuilder:
         for finding in Discipline(view, task.name).findings(builder.leaks):
             self._notes.report(finding)
         period = task.period or self._period(task, jobs)
-        is_staged = task.kind is TaskKind.OUTSIDE and thread.entry in self._run.code.scan.addressed and thread.creations
         # A callback that makes tasks may not run beside the others.
-        approximate = builder.approximate or bool(is_staged)
+        approximate = builder.approximate or (task.kind is TaskKind.OUTSIDE and self._run.is_creating_callback(thread))
         return replace(task, body=body, approximate=approximate and bool(body), period=period)
 
     def _too_complex(self, task: Task, site: c_ast.Node | None) -> Task:

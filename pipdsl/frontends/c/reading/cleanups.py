@@ -1,19 +1,18 @@
 """GNU's `cleanup` attribute: writes out the call that it stands for, at every way out of the variable's scope."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from pycparser import c_ast
 
 from pipdsl.frontends.c.reading.lexer import Token
+from pipdsl.frontends.c.reading.program import LOOPS, descendants
 from pipdsl.frontends.c.reading.repair.extensions import CLEANUP
 from pipdsl.frontends.c.reading.repair.groups import Rejected
-
-_LOOPS = (c_ast.For, c_ast.While, c_ast.DoWhile)
 
 
 def write_out_cleanups(function: c_ast.FuncDef, place: Token) -> None:
     """Replace the marks that repair leaves after such declarations, innermost first. Raises `Rejected`."""
-    nodes = list(_descendants(function.body))
+    nodes = list(descendants(function.body))
     marks = sum(map(_is_mark, nodes))
     for block in reversed([node for node in nodes if isinstance(node, c_ast.Compound)]):
         items = block.block_items or []
@@ -24,13 +23,6 @@ def write_out_cleanups(function: c_ast.FuncDef, place: Token) -> None:
                 marks -= 1
     if marks:
         raise Rejected(place, "a cleanup attribute is not on a declaration of one variable in a block")
-
-
-def _descendants(node: c_ast.Node) -> Iterator[c_ast.Node]:
-    pending = [node]
-    while pending:
-        yield (node := pending.pop())
-        pending.extend(node)
 
 
 def _is_mark(node: c_ast.Node) -> bool:
@@ -54,7 +46,7 @@ class _Scope:
         self._variable = variable
         self._function = function
         self._items = items
-        self._labels = {node.name for item in items for node in _descendants(item) if isinstance(node, c_ast.Label)}
+        self._labels = {node.name for item in items for node in descendants(item) if isinstance(node, c_ast.Label)}
 
     def statements(self) -> list[c_ast.Node]:
         return [*(self._rewritten(item, (c_ast.Break, c_ast.Continue)) for item in self._items), self._call()]
@@ -75,7 +67,7 @@ class _Scope:
         jumps_out = isinstance(node, c_ast.Goto) and node.name not in self._labels
         if jumps_out or isinstance(node, (c_ast.Return, *leaving)):
             return c_ast.Compound([self._call(), node], at)
-        if isinstance(node, (*_LOOPS, c_ast.Switch)):
+        if isinstance(node, (*LOOPS, c_ast.Switch)):
             leaving = tuple(each for each in leaving if each is c_ast.Continue and isinstance(node, c_ast.Switch))
         _replace_children(node, lambda child: self._rewritten(child, leaving))
         return node

@@ -14,7 +14,7 @@ The trees are plain pycparser trees. Code that needs a missing header is put int
 What comes from a macro's body has the place of the macro's use; what comes from its arguments keeps its own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -25,6 +25,7 @@ from pycparser import c_ast
 from analyzer.model.diagnostics import Diagnostic, Source, Span
 from pipdsl.frontends.c.reading.conditions import Requirement, enabling_options
 
+LOOPS = (c_ast.For, c_ast.While, c_ast.DoWhile)
 UNKNOWN = "__pip_unknown"
 """A function that does nothing and may return anything."""
 
@@ -163,10 +164,23 @@ class Program:
     diagnostics: tuple[Diagnostic, ...]
     """About the text itself (`#error`, a doubtful header). Occurrences and unparsed code are left to the caller."""
 
+    @cached_property
+    def unit_paths(self) -> frozenset[str]:
+        """The files that are compiled, as opposed to included."""
+        return frozenset(unit.path for unit in self.units)
+
     @property
     def files(self) -> list[ParsedFile]:
         """Each parsed file once."""
         return list(dict.fromkeys(file for unit in self.units for file in unit.files))
+
+
+def descendants(node: c_ast.Node) -> Iterator[c_ast.Node]:
+    """The node and all below it."""
+    pending = [node]
+    while pending:
+        yield (node := pending.pop())
+        pending.extend(node)
 
 
 def span_of(node: c_ast.Node) -> Span:

@@ -10,7 +10,7 @@ from analyzer.model.time import NANOSECONDS_PER_UNIT, Time
 from pipdsl.frontends.c.apis.catalog import Catalog, kernel_shown
 from pipdsl.frontends.c.apis.model import Api, Rule
 from pipdsl.frontends.c.figures.lookup import Figures
-from pipdsl.frontends.c.reading.program import Fate, Function, Program
+from pipdsl.frontends.c.reading.program import Fate, Function, Program, descendants
 from pipdsl.frontends.c.symbols.entities import Routine, Scope
 from pipdsl.frontends.c.symbols.idle import Idle, idle_statements
 from pipdsl.frontends.c.symbols.index import Index
@@ -75,7 +75,7 @@ class Codebase:
         calls = {subject.thing for subject, keys in said.items() if "calls" in keys or "sleep" in keys}
         if not calls:
             return set()
-        return {routine for node, routine in self.routine_of.items() if _contains(node, calls)}
+        return {routine for node, routine in self.routine_of.items() if not calls.isdisjoint(descendants(node))}
 
     def _kernel_shown(self) -> str:
         signs = {*self.program.headers, *self.scan.calls_made}
@@ -86,10 +86,3 @@ class Codebase:
         rates = (self.settings.get(api.tick_rate or "") for api in (*self.apis, *self.catalog.apis))
         rate = next((rate for rate in rates if rate and rate > 0), None)
         return Fraction(NANOSECONDS_PER_UNIT["s"], rate) if rate and self.figures.unit else None
-
-
-def _contains(node: c_ast.Node, wanted: set[object]) -> bool:
-    pending = [node]
-    while pending and pending[-1] not in wanted:
-        pending.extend(pending.pop())
-    return bool(pending)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from pycparser import c_ast
 
+from pipdsl.frontends.c.reading.program import LOOPS
 from pipdsl.frontends.c.symbols.entities import Declare, Effect, Jump, Name, Pass, Routine, Variable, Write
 from pipdsl.frontends.c.symbols.relevance import Relevance
-from pipdsl.frontends.c.symbols.scan import LOOPS
 
 
 class Idle(NamedTuple):

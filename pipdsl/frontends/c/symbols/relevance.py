@@ -80,12 +80,13 @@ class Relevance:
         for source, target in scan.copies:
             self._copied_from.setdefault(target, []).append(source)
             self._copied_to.setdefault(source, []).append(target)
-        self.settings = self._sources_of(self._with_aliases(scan.settings))
+        self.settings = self._sources_and_aliases(scan.settings)
         """The names whose numbers may reach the API."""
         self.periods = self._sources_of(scan.periods)
         self._lent = self._lent_holders()
         pointers = [PointerCall] * self._follows_pointers
-        self.traced = self._sources_of([*self.settings, *self._with_aliases(scan.handles), *self._lent, *pointers])
+        handles = self._sources_and_aliases(scan.handles)
+        self.traced = self.settings | handles | self._sources_of([*self._lent, *pointers])
         """Those, and the names that may lead to a mutex or to a function that is called."""
         movers = [routine for routine in index.routines if any(map(self._moves_traced_value, routine.effects))]
         self.acting = self._callers_of([*self.locking, *self.creating, *movers])
@@ -121,15 +122,15 @@ class Relevance:
     def _copies_of(self, names: Iterable[Hashable]) -> dict[Hashable, None]:
         return closure(names, lambda name: self._copied_to.get(name, ()))
 
-    def _with_aliases(self, names: Iterable[Hashable]) -> list[Hashable]:
-        """With the pointers through which they, or their sources, may be written."""
+    def _sources_and_aliases(self, names: Iterable[Hashable]) -> dict[Hashable, None]:
+        """Their sources, counting the pointers through which any of those may be written."""
         found = list(names)
         while True:
             traced = self._sources_of(found)
             copies = self._copies_of(filter(_is_worth_aliasing, traced))
             aliases = [name for name in copies if name in self._scan.written_through and name not in traced]
             if not aliases:
-                return found
+                return traced
             found += aliases
 
     def _lent_holders(self) -> dict[Name, None]:

@@ -15,7 +15,6 @@ from pipdsl.frontends.c.symbols.entities import (
     Scope,
 )
 
-LOOPS = (c_ast.For, c_ast.While, c_ast.DoWhile)
 COPYING = ("memcpy", "memmove", "__builtin_memcpy", "rt_memcpy")
 NEW_MUTEX = "new mutex"
 """The source of a copy that is the result of a creation."""

@@ -43,6 +43,7 @@ class Types:
         self._layouts = layouts
         self._known: dict[c_ast.Node, Type] = {}
         self._members: dict[c_ast.Node, list[Member]] = {}
+        self._positions: dict[tuple[Type, str], Layout] = {}
 
     def resolve(self, type_: Type, scope: Scope | None) -> Type:
         for _ in range(_MAX_TYPEDEF_CHAIN):
@@ -76,6 +77,11 @@ class Types:
         return next((member.type for member in self.members(type_, scope) if member.name == name), None)
 
     def layout(self, type_: Type, name: str, scope: Scope | None) -> Layout:
+        if (type_, name) not in self._positions:
+            self._positions[type_, name] = self._find_layout(type_, name, scope)
+        return self._positions[type_, name]
+
+    def _find_layout(self, type_: Type, name: str, scope: Scope | None) -> Layout:
         if not getattr(type_, "decls", None):
             return Layout.UNKNOWN
         members = self.members(type_, scope)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from pycparser import c_ast
 
 from pipdsl.frontends.c.apis.model import SYMBOL, Rule
-from pipdsl.frontends.c.reading.program import Function, Unparsed
+from pipdsl.frontends.c.reading.program import LOOPS, Function, Unparsed
 from pipdsl.frontends.c.symbols.entities import (
     Declare,
     Jump,
@@ -18,7 +18,7 @@ from pipdsl.frontends.c.symbols.entities import (
 )
 from pipdsl.frontends.c.symbols.expression_walk import ExpressionWalker
 from pipdsl.frontends.c.symbols.index import Index, declares_variable
-from pipdsl.frontends.c.symbols.scan import LOOPS, Scan, arguments_of, array_sizes, file_level, is_endless
+from pipdsl.frontends.c.symbols.scan import Scan, arguments_of, array_sizes, file_level, is_endless
 
 _MACRO = re.compile(r"^[A-Z_0-9]+$|for_?each")
 _READING_MACRO = re.compile("ASSERT|CHECK|DBG|DEBUG|ERR|EXPECT|INFO|LOG|PRINT|TRACE|UNUSED|VERIFY|WARN")
